@@ -1,0 +1,1 @@
+"""The built-in schemes of skfkpp, one to a file."""

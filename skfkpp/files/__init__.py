@@ -1,0 +1,1 @@
+"""Files that a run writes: ParaView series, saved solutions and checkpoints."""

@@ -1,0 +1,1 @@
+"""Meshes on their way in: reading, cleaning and splitting into simplices."""

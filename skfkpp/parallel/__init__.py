@@ -1,0 +1,1 @@
+"""Running one solve on one process or on several."""

@@ -1,0 +1,1 @@
+"""The discretisation in space that all schemes share."""

@@ -1,0 +1,1 @@
+"""The time integrator that all schemes share."""

@@ -1,0 +1,1 @@
+"""Several runs of one problem, side by side."""
