@@ -1,1 +1,6 @@
 """Meshes on their way in: reading, cleaning and splitting into simplices."""
+
+from .data import PointData
+from .simplices import Simplices, as_simplices
+
+__all__ = ["PointData", "Simplices", "as_simplices"]
