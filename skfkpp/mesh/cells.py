@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from skfem import refdom
 
 DIMENSION = {
     "vertex": 0,
@@ -43,6 +44,16 @@ SOLID_FACES = {
         [0, 3, 2, 1],
         [4, 5, 6, 7],
     ],
+}
+
+# For each reference cell of scikit-fem, its shape and the rows of `mesh.t` in this order.
+SKFEM_SHAPES = {
+    refdom.RefLine: ("line", [0, 1]),
+    refdom.RefTri: ("triangle", [0, 1, 2]),
+    refdom.RefQuad: ("quad", [0, 1, 2, 3]),
+    refdom.RefTet: ("tetra", [0, 1, 2, 3]),
+    refdom.RefWedge: ("wedge", [0, 1, 2, 3, 4, 5]),
+    refdom.RefHex: ("hexahedron", [0, 3, 6, 2, 1, 5, 7, 4]),
 }
 
 

@@ -34,6 +34,21 @@ class PointData(np.ndarray):
         return result
 
 
+def components_first(values: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Move the first axis last, and keep the components of vectors and tensors along `axes`."""
+    if values.shape[1:] == (1,):
+        values = values[:, 0]
+    elif values.shape[1:] == (3,):
+        values = values[:, axes]
+    elif values.shape[1:] == (6,):  # VTK's order: xx, yy, zz, xy, yz, xz
+        values = values[:, np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])[np.ix_(axes, axes)]]
+    elif values.shape[1:] in ((9,), (3, 3)):
+        values = values.reshape(-1, 3, 3)[:, axes[:, None], axes]
+    # Narrow integers would wrap around in a user's arithmetic.
+    dtype = np.int64 if values.dtype.kind in "biu" else float
+    return np.ascontiguousarray(np.moveaxis(values, 0, -1), dtype=dtype)
+
+
 def attach_data(
     mesh: skfem.Mesh, cell_data: dict[str, np.ndarray], point_data: dict[str, PointData]
 ) -> skfem.Mesh:

@@ -9,23 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import skfem
 from scipy import sparse
-from skfem import refdom
 from skfem.mesh.mesh_dg import MeshDG
 
 from ..errors import AccuracyWarning, InputError
-from .cells import Block, used_points
+from .cells import SKFEM_SHAPES, Block, used_points
 from .checks import check_finite, check_indices, check_simplices
 from .facets import facets_of
 from .split import split
-
-_SHAPES = {
-    refdom.RefLine: ("line", [0, 1]),
-    refdom.RefTri: ("triangle", [0, 1, 2]),
-    refdom.RefQuad: ("quad", [0, 1, 2, 3]),
-    refdom.RefTet: ("tetra", [0, 1, 2, 3]),
-    refdom.RefWedge: ("wedge", [0, 1, 2, 3, 4, 5]),
-    refdom.RefHex: ("hexahedron", [0, 3, 6, 2, 1, 5, 7, 4]),
-}
 
 STRAIGHTENED = (
     "Curved (higher-order) cells were straightened: only their corners are kept. "
@@ -81,7 +71,7 @@ def as_simplices(mesh: object) -> Simplices:
 
 
 def _convert(mesh: skfem.Mesh) -> Simplices:
-    shape, rows = _SHAPES[mesh.refdom]
+    shape, rows = SKFEM_SHAPES[mesh.refdom]
     count = mesh.p.shape[1]
     block = Block(shape, mesh.t[rows].astype(np.int64), np.arange(mesh.nelements))
     used = used_points([block], count)
@@ -113,7 +103,7 @@ def _usable(mesh: object) -> skfem.Mesh:
             f"Expected a mesh, but got the path {os.fspath(mesh)!r}. "
             f"Read it first, with skfkpp.load_mesh({os.fspath(mesh)!r})."
         )
-    if not isinstance(mesh, skfem.Mesh) or getattr(mesh.elem, "refdom", None) not in _SHAPES:
+    if not isinstance(mesh, skfem.Mesh) or getattr(mesh.elem, "refdom", None) not in SKFEM_SHAPES:
         got = f"the class {mesh.__name__}" if isinstance(mesh, type) else type(mesh).__name__
         raise InputError(
             f"Expected a scikit-fem mesh, but got {got}. Make one, as in "
