@@ -122,7 +122,7 @@ $EndElements
 """
 
 ABAQUS = """*Heading
-A rectangle
+A rectangle à deux régions
 *Node
 1, 0., 0.
 2, 1., 0.

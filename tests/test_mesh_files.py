@@ -19,6 +19,7 @@ SAVED = {
     "old mac": lambda text: text.replace("\n", "\r").encode(),
     "utf-16": lambda text: text.encode("utf-16"),
     "code page": lambda text: text.encode("cp1252"),
+    "mixed": lambda text: text.encode().replace("é".encode(), "é".encode("cp1252"), 1),
     "decomposed": lambda text: unicodedata.normalize("NFD", text).encode(),
     "blank lines": lambda text: ("\n" + text.replace("\n", " \n\n")).encode(),
     "no last newline": lambda text: text.rstrip().encode(),
@@ -61,7 +62,7 @@ TRIANGLES, TETRAHEDRA = skfem.MeshTri().refined(), skfem.MeshTet()
 THROUGH_MESHIO = [
     *((name, TRIANGLES, {}) for name in ["a.obj", "a.off", "a.ply", "a.stl", "a.nas"]),
     *((name, TETRAHEDRA, {}) for name in ["a.avs", "a.meshb", "a.vol", "a.su2", "a.dat", "a.xml"]),
-    *((name, TETRAHEDRA, {}) for name in ["a.med", "a.xdmf", "a.exo", "a.node", "a.h5m", "a.cgns"]),
+    *((name, TETRAHEDRA, {}) for name in ["a.med", "a.xdmf", "a.exo", "a.node", "a.h5m"]),
     ("a.ply", TRIANGLES, {"binary": False}),
     ("a.stl", TRIANGLES, {"binary": True}),
     ("a.msh", TETRAHEDRA, {"file_format": "ansys", "binary": False}),

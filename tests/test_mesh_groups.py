@@ -105,7 +105,8 @@ def test_an_abaqus_instance_is_moved_and_turned(tmp_path):
 
 
 @pytest.mark.parametrize("layout", ["NETCDF3_64BIT_OFFSET", "NETCDF4"])
-def test_exodus_blocks_sides_and_variables(layout, tmp_path):
+@pytest.mark.parametrize("title", ["", "a long header " * 300], ids=["short", "long"])
+def test_exodus_blocks_sides_and_variables(layout, title, tmp_path):
     netcdf = pytest.importorskip("netCDF4")
     sides = ["-y", "+x", "+y", "-x", "-z", "+z"]
 
@@ -126,6 +127,7 @@ def test_exodus_blocks_sides_and_variables(layout, tmp_path):
         "coord": BOX.T.astype(float),
     }
     with netcdf.Dataset(tmp_path / "a.exo", "w", format=layout) as file:
+        file.title = title
         for name, values in arrays.items():
             axes = [file.createDimension(f"{name}_{i}", n) for i, n in enumerate(values.shape)]
             file.createVariable(name, values.dtype, axes)[:] = values

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from .raw import RawMesh
 from .stream import text
 
+_TAIL = 1 << 16
 _SHAPES = {
     "vertex": ("SPH", "CIR"),
     "line": ("BAR", "BEA", "TRU", "EDG"),
@@ -24,18 +27,37 @@ _SHAPES = {
 
 def read_exodus(path: Path) -> RawMesh:
     """Read an Exodus file: blocks, side sets, node sets, and the last step of its variables."""
+    data = path.read_bytes()
+    if not data.startswith(b"CDF"):
+        with _opened(data) as file:
+            return _read(file.variables)
+    # Classic netCDF does not notice that a file is cut short, and reads ahead even in a whole
+    # one. So the file gets a tail, and is whole if no variable depends on what the tail holds.
+    with _opened(data + b"\0" * _TAIL) as file:
+        raw, ends = _read(file.variables), _last_values(file)
+    with _opened(data + b"\1" * _TAIL) as file:
+        if _last_values(file) != ends:
+            raise EOFError
+    return raw
+
+
+@contextmanager
+def _opened(data: bytes) -> Iterator[Any]:
     import netCDF4
 
-    # From memory, a truncated file is an error. From disk, the missing part reads as zeros.
     try:
-        with netCDF4.Dataset("exodus", memory=path.read_bytes()) as file:
+        with netCDF4.Dataset("exodus", memory=data) as file:
             file.set_auto_mask(False)
             file.set_auto_chartostring(False)
-            return _read(file.variables)
+            yield file
     except (OSError, RuntimeError) as error:
-        if error.args[-1] == "Operation not permitted":  # netCDF's words for the end of memory
+        if "Operation not permitted" in str(error):  # netCDF's words for the end of its memory
             raise EOFError from error
         raise
+
+
+def _last_values(file: Any) -> list[bytes]:
+    return [np.asarray(v[(-1,) * v.ndim]).tobytes() for v in file.variables.values() if v.size]
 
 
 def _read(variables: dict[str, Any]) -> RawMesh:

@@ -19,7 +19,6 @@ from .vtk_xml import read_vtk_xml
 
 _MESHIO = {
     "avsucd": ".avs",
-    "cgns": ".cgns",
     "dolfin": ".xml",
     "h5m": ".h5m",
     "med": ".med",

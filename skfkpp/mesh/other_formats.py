@@ -22,7 +22,7 @@ from .tags import add_tag_groups
 _TEXT = ("avsucd", "nastran", "netgen", "obj", "off", "su2", "tecplot")
 _BYTES = ("ansys", "ply")
 # These are binary, or refer to files beside them.
-_IN_PLACE = ("cgns", "dolfin", "h5m", "med", "ugrid", "xdmf")
+_IN_PLACE = ("dolfin", "h5m", "med", "ugrid", "xdmf")
 
 
 class _Bounded(io.BufferedReader):
@@ -85,8 +85,12 @@ def _read(path: Path, module: str, folder: Path) -> Any:
         if not binary and b"endsolid" not in data.rstrip().rpartition(b"\n")[2].lower():
             raise EOFError
         data = data if binary else re.sub(rb"\n\s*\n", b"\n", data.strip().lower())
-    if module == "ply" and b"format ascii" in data[:200]:
-        data = re.sub(rb"\s*\n", b"\n", data.lstrip())
+    if module == "nastran" and b"BEGIN BULK" not in data:
+        data = b"BEGIN BULK\n" + data
+    if module == "ply":
+        header, end, body = data.partition(b"end_header")
+        data = text(header).lstrip().encode() + end + body
+        data = re.sub(rb"\s*\n", b"\n", data) if b"format ascii" in header else data
     copy.write_bytes(text(data).encode() if module in _TEXT else data)
     if module not in _TEXT + _BYTES:
         return read(str(copy))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def file_bytes(path: Path) -> bytes:
@@ -26,11 +27,11 @@ def file_bytes(path: Path) -> bytes:
 
 
 def text(data: bytes) -> str:
-    """Decode UTF-8 or, failing that, Windows-1252, with accents composed as they are typed."""
-    try:
-        decoded = data.decode()
-    except UnicodeDecodeError:
-        decoded = data.decode("cp1252", errors="replace")
+    """Decode UTF-8, and other bytes as Windows-1252, with accents composed as they are typed."""
+    decoded = _NOT_UTF8.sub(
+        lambda match: match[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        data.decode(errors="surrogateescape"),
+    )
     return unicodedata.normalize("NFC", decoded)
 
 
