@@ -1,0 +1,1 @@
+"""The benchmark problems in other libraries, each with the fastest settings we found."""
