@@ -1,0 +1,54 @@
+"""The face terms that join the cells of a discontinuous scheme."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from math import inf
+from numbers import Real
+
+from skfkpp import InputError
+from skfkpp.forms import Discretisation, Dual, Faces, FaceTerm, Linear, Pair, Term, jump, mean
+
+from .galerkin import Galerkin
+
+
+@dataclass(frozen=True)
+class InteriorPenalty(Galerkin):
+    """The Galerkin terms, and on the interior faces the symmetric interior penalty.
+
+    That is -∫ {m D∇w}·[v] - ∫ {m D∇v}·[w] + ∫ D (p²/h) α [w]·[v], where α = (3/2) C_inv² times
+    the subclass's `penalty_mobility`.
+
+    Parameters
+    ----------
+    degree : int, default 1
+    c_inv : float, optional
+        The constant of the inverse trace inequality. By default it is derived from each cell's
+        shape, and is large enough for the entropy inequality.
+    """
+
+    c_inv: float | None = None
+
+    continuous = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.c_inv is not None and not (isinstance(self.c_inv, Real) and 0 < self.c_inv < inf):
+            raise InputError(f"c_inv is {self.c_inv!r}. Give a positive number, or leave it out.")
+
+    @abstractmethod
+    def penalty_mobility(self, w: Pair) -> Dual:
+        """Return a bound of (the mobility on the face)² / (the mobility in the two cells)."""
+
+    def terms(self, space: Discretisation) -> list[Term]:
+        """Return the cell terms and the face terms."""
+        return [*super().terms(space), FaceTerm(self.on_faces)]
+
+    def on_faces(self, w: Pair, v: Pair, faces: Faces) -> Linear:
+        """Return the integrand on the interior faces."""
+        c_inv = faces.c_inv if self.c_inv is None else self.c_inv
+        weight = faces.diffusivity * (1.5 * self.degree**2 * c_inv**2 / faces.h)
+        w_jump = jump(w.value)
+        flux = mean(w.mobility * w.flux) - weight * self.penalty_mobility(w) * w_jump
+        return -flux * jump(v.value) - w_jump * mean(w.mobility * v.flux)

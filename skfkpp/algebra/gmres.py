@@ -1,0 +1,69 @@
+"""GMRES that stops on the error rather than on the residual.
+
+SciPy's stops on the residual of the unpreconditioned system, in which the penalty rows drown all
+others. The preconditioned residual is close to the error in the unknown.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import hypot, isfinite
+
+import numpy as np
+
+from ..arrays import Array
+from .solver import Solved
+
+RESTART = 30
+
+
+def gmres(
+    operator: Callable[[Array], Array], b: Array, accuracy: float, limit: int
+) -> Solved:
+    """Solve ``operator(x) = b`` to a relative residual, in at most `limit` iterations."""
+    x, r = np.zeros_like(b), b
+    target, done = accuracy * float(np.linalg.norm(b)), 0
+    while done < limit and isfinite(target):
+        update, steps, left = _cycle(operator, r, target, min(RESTART, limit - done))
+        x, done = x + update, done + steps
+        if left <= target:
+            return Solved(x, done, accuracy)
+        if not isfinite(left):
+            break
+        if done < limit:
+            r = b - operator(x)
+    return Solved(None, done, accuracy)
+
+
+def _cycle(
+    operator: Callable[[Array], Array], r: Array, target: float, length: int
+) -> tuple[Array | float, int, float]:
+    """Return the update of one restart cycle, its iterations and the residual norm left."""
+    g = [float(np.linalg.norm(r))]
+    if g[0] <= target:
+        return 0.0, 0, g[0]
+    basis = np.empty((length + 1, len(r)))
+    basis[0] = r / g[0]
+    columns: list[list[float]] = []
+    rotations: list[tuple[float, float]] = []
+    for k in range(length):
+        v = operator(basis[k])
+        projections = basis[: k + 1] @ v
+        v -= projections @ basis[: k + 1]
+        h, below = projections.tolist(), float(v @ v) ** 0.5
+        for i, (c, s) in enumerate(rotations):
+            h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
+        pivot = hypot(h[k], below)
+        if not (pivot > 0 and isfinite(pivot)):
+            return 0.0, k + 1, np.inf
+        c, s, h[k] = h[k] / pivot, below / pivot, pivot
+        rotations.append((c, s))
+        columns.append(h)
+        g[k:] = c * g[k], -s * g[k]
+        if abs(g[-1]) <= target:
+            break
+        np.divide(v, below, out=basis[k + 1])
+    y = g[:-1]
+    for k in reversed(range(len(y))):
+        y[k] = (y[k] - sum(columns[j][k] * y[j] for j in range(k + 1, len(y)))) / columns[k][k]
+    return np.array(y) @ basis[: len(y)], len(y), abs(g[-1])

@@ -1,0 +1,75 @@
+"""The container of saved solutions and checkpoints: a JSON header and arrays, in an .npz file."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .atomic import replacing
+
+FORMAT, VERSION = "skfkpp", 1
+
+
+class Archive(NamedTuple):
+    """The contents of a file."""
+
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+
+def write_archive(path: Path, archive: Archive) -> None:
+    """Write a file atomically."""
+    header = json.dumps({"format": FORMAT, "version": VERSION, **archive.header})
+    members: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8), **archive.arrays}
+    with replacing(path, durable=True) as temporary, temporary.open("wb") as file:
+        np.savez(file, **members)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
+    """Give a file's contents. Whatever the block finds missing or misshapen is the file's fault."""
+    if not Path(path).expanduser().is_file():
+        raise InputError(f"There is no file {path}. Check the path.")
+    try:
+        with zipfile.ZipFile(Path(path).expanduser()) as file:
+            if file.testzip() is not None:
+                raise ValueError("a checksum is wrong")
+            arrays = {
+                name.removesuffix(".npy"): np.lib.format.read_array(file.open(name))
+                for name in file.namelist()
+            }
+        header = json.loads(arrays.pop("header").tobytes())
+        if header["format"] != FORMAT:
+            raise ValueError("it has another format")
+        if header["version"] > VERSION:
+            raise InputError(
+                f"{path} has format version {header['version']}, and this skfkpp reads up to "
+                f"{VERSION}. Upgrade skfkpp."
+            )
+        yield Archive(header, arrays)
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        EOFError,
+        LookupError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+    ) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a skfkpp file ({type(error).__name__}: {error}). "
+            "Use another copy, or remove it and run again."
+        ) from error

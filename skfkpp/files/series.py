@@ -1,0 +1,66 @@
+"""A time series for ParaView: a .pvd index beside its .vtu files."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from xml.etree import ElementTree as ET
+
+from ..errors import InputError
+from ..parallel.team import Team
+from ..results.field import Field
+from .atomic import replacing, writable
+from .vtu import Grid
+
+
+class Series:
+    """Writes each saved time, and then the index, so that the series is valid at every moment."""
+
+    def __init__(self, path: str | os.PathLike[str], team: Team) -> None:
+        if isinstance(path, str | os.PathLike) and Path(path).suffix.lower() != ".pvd":
+            raise InputError(f"The output {path} must end in .pvd, as in 'out/front.pvd'.")
+        self.path, self.team = writable(path, "output"), team
+        self._index = ET.Element("VTKFile", type="Collection", version="0.1")
+        self._entries = ET.SubElement(self._index, "Collection")
+        self._grids: dict[bool, Grid] = {}
+
+    def add(self, field: Field, arrival: Field) -> None:
+        """Append a density, with the arrival times up to then."""
+        space, team = field._space, self.team
+        if space.continuous not in self._grids:
+            # The density of a polynomial unknown is no polynomial: give it one degree more.
+            self._grids = {space.continuous: Grid(space, space.degree + bool(field._variable.bounds))}
+        if len(self._entries) == 0:  # an earlier run's index would mix its files with these
+            team.once(lambda: _write_xml(self.path, self._index))
+        stem = f"{self.path.stem}_{len(self._entries):04d}"
+        name = f"{stem}.vtu" if team.size == 1 else f"{stem}_{team.rank}.vtu"
+        arrays, piece = [], None
+        if (space.part.owners == team.rank).any():
+            with replacing(self.path.with_name(name)) as temporary:
+                arrays, piece = self._grids[space.continuous].write(temporary, field, arrival), name
+        pieces = [piece for piece in team.gather(piece) if piece]
+        if team.size > 1:
+            name, arrays = f"{stem}.pvtu", max(team.gather(arrays))
+            team.once(lambda: _write_xml(self.path.with_name(name), _joined(pieces, arrays)))
+        ET.SubElement(self._entries, "DataSet", timestep=repr(field.time), part="0", file=name)
+        team.once(lambda: _write_xml(self.path, self._index))
+
+
+def _joined(pieces: list[str], arrays: list[str]) -> ET.Element:
+    """Return the document that presents the processes' pieces as one grid."""
+    root = ET.Element("VTKFile", type="PUnstructuredGrid", version="0.1")
+    grid = ET.SubElement(root, "PUnstructuredGrid", GhostLevel="0")
+    data = ET.SubElement(grid, "PPointData", Scalars="u")
+    for name in arrays:
+        ET.SubElement(data, "PDataArray", type="Float64", Name=name)
+    points = ET.SubElement(grid, "PPoints")
+    ET.SubElement(points, "PDataArray", type="Float64", NumberOfComponents="3")
+    for piece in pieces:
+        ET.SubElement(grid, "Piece", Source=piece)
+    return root
+
+
+def _write_xml(path: Path, root: ET.Element) -> None:
+    ET.indent(root)
+    with replacing(path) as temporary:
+        ET.ElementTree(root).write(temporary, encoding="utf-8", xml_declaration=True)

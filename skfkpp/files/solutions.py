@@ -1,0 +1,114 @@
+"""A `Solution` in an archive."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel.team import Team
+from ..results.field import Field
+from ..results.history import COLUMNS, History
+from ..results.solution import Solution
+from ..results.stats import Stats
+from ..space.part import Part, simplex_mesh
+from ..space.space import Space
+from ..variables import VARIABLES
+from .archive import Archive, reading, write_archive
+from .atomic import writable
+
+
+def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+    """Write a solution."""
+    archive = pack(solution)
+    solution.final._space.team.once(lambda: write_archive(writable(path, "solution"), archive))
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """Read a file that `Solution.save` wrote, or the run so far from a checkpoint.
+
+    Parameters
+    ----------
+    path : path-like
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or from a later release.
+    """
+    with reading(path) as archive:
+        header, arrays = archive
+        groups = {
+            f"_{kind}": {name: arrays[f"{kind}/{i}"] for i, name in enumerate(header[kind])} or None
+            for kind in ("subdomains", "boundaries")
+        }
+        mesh = simplex_mesh(arrays["points"], arrays["cells"], **groups)
+        space = Space(Part(mesh, Team()), header["degree"], header["final"]["continuous"])
+        return unpack(archive, space)
+
+
+def pack(solution: Solution) -> Archive:
+    """Return the archive of a solution. Only the first process keeps the gathered fields."""
+    mesh, history = solution.final.mesh, solution.history
+    arrays = {"points": mesh.p, "cells": mesh.t}
+    header: dict[str, Any] = {"degree": solution.final._space.degree, "stats": asdict(solution.stats)}
+    for kind, groups in (("subdomains", mesh.subdomains), ("boundaries", mesh.boundaries)):
+        header[kind] = [str(name) for name in groups or {}]
+        arrays |= {f"{kind}/{i}": np.asarray(group) for i, group in enumerate((groups or {}).values())}
+    arrays |= {f"history/{name}": getattr(history, name) for name in COLUMNS}
+    arrays |= {f"region_means/{i}": v for i, v in enumerate(history.region_means.values())}
+
+    def described(key: str, field: Field) -> dict[str, Any]:
+        whole = field.coefficients
+        if field._space.team.rank == 0:
+            arrays[key] = whole
+        return {
+            "time": field.time,
+            "name": field.name,
+            "variable": field._variable.name,
+            "unit": field._unit,
+            "continuous": field._space.continuous,
+        }
+
+    header["fields"] = [described(f"fields/{i}", field) for i, field in enumerate(solution)]
+    header["final"] = described("final", solution.final)
+    header["arrival_time"] = described("arrival_time", solution.arrival_time)
+    return Archive(header, arrays)
+
+
+def unpack(archive: Archive, space: Space) -> Solution:
+    """Return the solution in an archive, with its fields on the cells of `space`."""
+    header, arrays = archive
+    spaces = {space.continuous: space}
+
+    def field(key: str, about: dict[str, Any]) -> Field:
+        continuous = about["continuous"]
+        if continuous not in spaces:
+            spaces[continuous] = space.sibling(space.degree, continuous)
+        w = piece(arrays[key], spaces[continuous])
+        variable = VARIABLES[about["variable"]]
+        return Field(spaces[continuous], variable, w, about["time"], about["unit"], about["name"])
+
+    means = {name: arrays[f"region_means/{i}"] for i, name in enumerate(header["subdomains"])}
+    known = {f.name for f in fields(Stats)}
+    return Solution(
+        [field(f"fields/{i}", about) for i, about in enumerate(header["fields"])],
+        field("final", header["final"]),
+        field("arrival_time", header["arrival_time"]),
+        History(**{name: arrays[f"history/{name}"] for name in COLUMNS}, region_means=means),
+        Stats(**{name: value for name, value in header["stats"].items() if name in known}),
+    )
+
+
+def piece(whole: Array, space: Space) -> Array:
+    """Return this process's share of a stored vector."""
+    if whole.shape != (space.whole.size,):
+        raise ValueError(f"a field has shape {whole.shape} for {space.whole.size} unknowns")
+    return whole[space.global_dofs]

@@ -1,0 +1,31 @@
+"""The vocabulary of weak forms, for writing a scheme."""
+
+from .space.batches import Cells, Faces
+from .space.discretisation import Discretisation
+from .space.dual import Dual, Linear, exp
+from .space.terms import AssembledTerm, CellTerm, FaceTerm, Term
+from .space.traces import Pair, Test, Unknown, jump, larger, mean, stiffness
+from .variables import EXPONENTIAL, IDENTITY, LOGISTIC
+
+__all__ = [
+    "EXPONENTIAL",
+    "IDENTITY",
+    "LOGISTIC",
+    "AssembledTerm",
+    "CellTerm",
+    "Cells",
+    "Discretisation",
+    "Dual",
+    "FaceTerm",
+    "Faces",
+    "Linear",
+    "Pair",
+    "Term",
+    "Test",
+    "Unknown",
+    "exp",
+    "jump",
+    "larger",
+    "mean",
+    "stiffness",
+]

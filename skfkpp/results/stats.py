@@ -1,0 +1,71 @@
+"""Counters of the work that a run took."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from time import perf_counter
+
+
+@dataclass
+class Stats:
+    """The work that a run took, and the choices that it made.
+
+    Attributes
+    ----------
+    scheme, method, linear_solver : str
+        What was used.
+    start : str
+        How the run left its initial data: ``"direct"``, from the data as they are; ``"tail"``,
+        with a faint tail under them; or ``"smoothed"``, after smoothing at the scale of the cells.
+    unknowns, steps : int
+    rejected_steps : int
+        Adaptive steps that were repeated with a shorter length.
+    order_reductions : int
+        Steps taken at a lower order than the method's, to keep the scheme's bounds.
+    newton_iterations, jacobians, preconditioners, linear_solves, krylov_iterations : int
+        Totals, with failed attempts.
+    linear_fallbacks : int
+        Linear systems that were factorised after multigrid had failed.
+    seconds : float
+        The wall time.
+    timings : dict
+        The seconds spent in each part of the solver.
+    """
+
+    scheme: str = ""
+    degree: int = 1
+    method: str = ""
+    linear_solver: str = ""
+    start: str = ""
+    unknowns: int = 0
+    steps: int = 0
+    rejected_steps: int = 0
+    order_reductions: int = 0
+    newton_iterations: int = 0
+    jacobians: int = 0
+    preconditioners: int = 0
+    linear_solves: int = 0
+    krylov_iterations: int = 0
+    linear_fallbacks: int = 0
+    seconds: float = 0.0
+    timings: dict[str, float] = field(default_factory=dict)
+
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        """Add the time of a block to `timings`, without the blocks timed inside it."""
+        began, before = perf_counter(), sum(self.timings.values())
+        try:
+            yield
+        finally:
+            own = perf_counter() - began - (sum(self.timings.values()) - before)
+            self.timings[part] = self.timings.get(part, 0.0) + own
+
+    def __str__(self) -> str:
+        names = [f.name for f in fields(self) if f.name not in ("seconds", "timings")]
+        lines = [f"{name.replace('_', ' '):<20}{getattr(self, name)}" for name in names]
+        lines.append(f"{'seconds':<20}{self.seconds:.3f}")
+        for part, seconds in sorted(self.timings.items(), key=lambda item: -item[1]):
+            lines.append(f"  {part:<18}{seconds:.3f}  {seconds / (self.seconds or 1):4.0%}")
+        return "\n".join(lines)

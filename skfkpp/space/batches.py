@@ -1,0 +1,147 @@
+"""Cells and faces in batches that fit the processor's cache, with their geometry."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, Indices
+from ..coefficients import Points
+from .element import barycentric
+from .quadrature import simplex_rule
+from .space import Space
+from .tables import Tables
+
+#: Quadrature points in a batch.
+BATCH_POINTS = 16384
+
+
+def slices(count: int, points: int) -> Iterator[slice]:
+    """Cut `count` cells or faces, with so many quadrature points each, into equal batches."""
+    pieces = -(-count * points // BATCH_POINTS)
+    for k in range(pieces):
+        yield slice(k * count // pieces, (k + 1) * count // pieces)
+
+
+def pick(values: Array, chosen: slice | Indices) -> Array:
+    """Return some cells' share of an array whose last axis runs over cells, or has length 1."""
+    return values if values.shape[-1] == 1 else values[..., chosen]
+
+
+@dataclass(frozen=True)
+class Side:
+    """One cell for each member of a batch.
+
+    Attributes
+    ----------
+    dofs : ndarray of shape (nodes, n)
+        The cells' unknowns.
+    opposite : ndarray of shape (n,)
+        For faces, the vertex that is not on the face. The nodes are ordered as if it were the
+        cell's last, so that one reference table serves all faces.
+    conormal : ndarray of shape (dim, q, n)
+        For faces, the vector Dn in those reference coordinates.
+    """
+
+    cells: slice | Indices
+    dofs: Indices
+    opposite: Indices | None = None
+    conormal: Array | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Cells or faces that are integrated over together."""
+
+    tables: Tables
+    sides: tuple[Side, ...]
+    measure: Array
+
+
+@dataclass(frozen=True)
+class Cells(Batch):
+    """A batch of cells.
+
+    Attributes
+    ----------
+    metric : ndarray of shape (dim, dim, q, n)
+        D in reference coordinates.
+    growth, capacity : ndarray
+        r, and K over its largest value.
+    """
+
+    metric: Array
+    growth: Array
+    capacity: Array
+
+    def pick(self, values: Array) -> Array:
+        """Return this batch's share of values at all quadrature points."""
+        return pick(values, self.sides[0].cells)
+
+
+@dataclass(frozen=True)
+class Faces(Batch):
+    """A batch of interior faces, which have two sides, or of boundary faces, which have one.
+
+    Attributes
+    ----------
+    diffusivity : ndarray
+        n·Dn; the harmonic mean of the two sides.
+    h : ndarray
+        The smaller diameter of the cells.
+    c_inv : ndarray
+        A constant of the inverse trace inequality that holds for the gradients on both cells.
+    """
+
+    diffusivity: Array
+    h: Array
+    c_inv: Array
+
+
+class FaceFrame:
+    """The reference face, and the renumbering that turns each face of a cell into it."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        dim = space.dim
+        points, weights = simplex_rule(dim - 1, space.order)
+        self.weights = np.vstack([barycentric(points), np.zeros(len(weights))])
+        self.tables = Tables(*space.element.tabulate(self.weights[1:]), weights)
+        self._vertices = np.array([[*np.delete(range(dim + 1), k), k] for k in range(dim + 1)])
+        self.nodes = np.array([space.element.renumbered(order) for order in self._vertices])
+
+    def points(self, cells: Indices, opposite: Indices) -> Points:
+        """Return the quadrature points of faces, seen from inside `cells`."""
+        part = self.space.part
+        vertices = part.vertices[self._vertices[opposite].T, cells]
+        return Points(part.domain, part.cells[cells], vertices, self.weights).nudged()
+
+    def normal(self, cells: Indices, opposite: Indices) -> tuple[Array, Array]:
+        """Return the outward unit normals, of shape ``(dim, n)``, and the faces' measures."""
+        part = self.space.part
+        inward = part.slopes[opposite, :, cells].T
+        length = np.linalg.norm(inward, axis=0)
+        return -inward / length, part.dim * part.volumes[cells] * length
+
+    def side(self, cells: Indices, opposite: Indices, conormal: Array) -> Side:
+        """Return one side of faces, given Dn of shape ``(dim, q, n)``."""
+        slopes = self.space.part.slopes[self._vertices[opposite, 1:].T, :, cells]
+        return Side(
+            cells,
+            np.ascontiguousarray(self.space.dofs[self.nodes[opposite].T, cells]),
+            opposite,
+            np.einsum("ani,iqn->aqn", slopes, conormal, order="C"),
+        )
+
+    @cached_property
+    def samples(self) -> Array:
+        """The basis at the points where a cell's sup-norm is sought, ``(points, nodes)``.
+
+        The vertices are exact for degree 1. Above it, the quadrature points are the ones that
+        coercivity needs.
+        """
+        nodes = np.eye(len(self.nodes[0]))
+        return nodes if self.space.degree == 1 else np.vstack([nodes, self.space.values])

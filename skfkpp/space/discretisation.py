@@ -1,0 +1,159 @@
+"""A problem's coefficients on a finite element space."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import factorial
+from typing import Any
+
+import numpy as np
+import skfem
+
+from ..arrays import Array, Indices
+from ..coefficients import as_tensor
+from ..problem import Problem
+from .batches import Cells, FaceFrame, Faces, Side, pick, slices
+from .quadrature import simplex_rule
+from .space import Space
+from .tables import Tables
+
+
+class Discretisation:
+    """What a scheme builds its terms from. Densities are in units of the largest capacity.
+
+    Attributes
+    ----------
+    mesh : skfem.Mesh
+        The cells that this process holds.
+    basis : skfem.CellBasis
+        The scheme's element on that mesh, with quadrature of positive weights.
+    facet_bases : list of two skfem.InteriorFacetBasis
+        The two sides of the interior faces.
+    coefficients : dict
+        ``D``, ``r`` and ``K`` at the quadrature points of `basis`, to pass to a scikit-fem form.
+        ``D`` is always a tensor.
+    """
+
+    def __init__(self, problem: Problem, space: Space, reacts: bool = True) -> None:
+        self.problem, self.space, self.mesh = problem, space, space.part.mesh
+        points = space.quadrature_points
+        self.diffusion = problem._diffusion(points)
+        self.growth = problem._growth(points) if reacts else np.zeros((1, 1))
+        capacity, at_nodes = problem._capacity(points), problem._capacity(space.nodes)
+        self.unit = float(space.team.max(max(capacity.max(), at_nodes.max())))
+        self.capacity, self.nodal_capacity = capacity / self.unit, at_nodes / self.unit
+        self.top_growth = float(space.team.max(max(self.growth.max(), 0)))
+
+    @property
+    def basis(self) -> skfem.CellBasis:
+        """The scheme's element as a scikit-fem basis."""
+        return self.space.basis
+
+    @cached_property
+    def facet_bases(self) -> list[skfem.InteriorFacetBasis]:
+        """The two sides of the interior faces."""
+        space = self.space
+        points, weights = simplex_rule(space.dim - 1, space.order)
+        shared = {"quadrature": (points, weights / factorial(space.dim - 1)), "dofs": space.numbering}
+        return [skfem.InteriorFacetBasis(self.mesh, space.element, side=k, **shared) for k in (0, 1)]
+
+    @cached_property
+    def coefficients(self) -> dict[str, Any]:
+        """The coefficients at the quadrature points, for scikit-fem forms."""
+        tensor = as_tensor(self.diffusion, self.space.dim)
+        shape = self.mesh.nelements, len(self.space.weights)
+        return {
+            name: skfem.DiscreteField(np.broadcast_to(v.swapaxes(-1, -2), v.shape[:-2] + shape))
+            for name, v in {"D": tensor, "r": self.growth, "K": self.capacity}.items()
+        }
+
+    def cell_mean(self, values: Array) -> Array:
+        """Return the mean over each cell of values at the quadrature points."""
+        means = values[..., 0, :] if values.shape[-2] == 1 else self.space.weights @ values
+        return np.broadcast_to(means, (*means.shape[:-1], self.mesh.nelements))
+
+    @cached_property
+    def diffusivity(self) -> Array:
+        """The mean of D over each cell and over all directions."""
+        mean = self.cell_mean(self.diffusion)
+        return mean if mean.ndim == 1 else np.trace(mean) / self.space.dim
+
+    @cached_property
+    def cells(self) -> list[Cells]:
+        """The cells, in batches."""
+        space = self.space
+        tables = Tables(space.values, space.gradients, space.weights)
+        batches = []
+        for chosen in slices(self.mesh.nelements, len(space.weights)):
+            slopes = space.part.slopes[1:, :, chosen]
+            tensor = as_tensor(pick(self.diffusion, chosen), space.dim)
+            batches.append(
+                Cells(
+                    tables,
+                    (Side(chosen, np.ascontiguousarray(space.dofs[:, chosen])),),
+                    space.part.volumes[chosen],
+                    metric=np.einsum("ain,ijqn,bjn->abqn", slopes, tensor, slopes, order="C"),
+                    growth=pick(self.growth, chosen),
+                    capacity=pick(self.capacity, chosen),
+                )
+            )
+        return batches
+
+    @cached_property
+    def frame(self) -> FaceFrame:
+        """The reference face."""
+        return FaceFrame(self.space)
+
+    @cached_property
+    def faces(self) -> list[Faces]:
+        """The interior faces, in batches."""
+        cells, opposite = self.space.part.neighbours()
+        chunks = slices(cells.shape[1], len(self.frame.tables.weights))
+        return [self.faces_of(cells[:, chunk], opposite[:, chunk]) for chunk in chunks]
+
+    def faces_of(self, cells: Indices, opposite: Indices) -> Faces:
+        """Return a batch of faces; `cells` and `opposite` have a row for each side."""
+        frame, part = self.frame, self.space.part
+        normal, measure = frame.normal(cells[0], opposite[0])
+        tensors = [
+            as_tensor(self.problem._diffusion(frame.points(*side)), part.dim)
+            for side in zip(cells, opposite, strict=True)
+        ]
+        conormals = [np.einsum("ijqn,jn->iqn", tensor, normal) for tensor in tensors]
+        across = [(conormal * normal[:, None]).sum(axis=0) for conormal in conormals]
+        harmonic = len(cells) / sum(1 / d for d in across)
+        # Weighting each side by the other's diffusivity keeps the penalty at the harmonic mean.
+        sides = tuple(
+            frame.side(cells[k], opposite[k], conormals[k] * (harmonic / across[k]))
+            for k in range(len(cells))
+        )
+        trace_constants = [
+            self._trace_constant[cells[k]] * self._contrast(cells[k], conormals[k], across[k])
+            for k in range(len(cells))
+        ]
+        return Faces(
+            frame.tables,
+            sides,
+            measure,
+            diffusivity=harmonic,
+            h=part.diameters[cells].min(axis=0),
+            c_inv=np.sqrt(np.max(trace_constants, axis=0)),
+        )
+
+    @cached_property
+    def _trace_constant(self) -> Array:
+        """C_inv² of each cell, for degree p - 1 (Warburton and Hesthaven, 2003)."""
+        part, p = self.space.part, self.space.degree
+        surface_over_volume = part.dim * np.linalg.norm(part.slopes, axis=1).sum(axis=0)
+        return p * (p - 1 + part.dim) / part.dim * surface_over_volume * part.diameters / p**2
+
+    def _contrast(self, cells: Indices, conormal: Array, across: Array) -> Array | float:
+        """Return by how much D on the faces exceeds D inside their cells."""
+        inside = pick(self.diffusion, cells)
+        if inside.shape[-2] == 1:
+            return 1.0
+        if inside.ndim == 2:
+            return np.maximum(1, across.max(axis=0) / inside.min(axis=0))
+        inverse = np.linalg.inv(np.moveaxis(inside, (0, 1), (-2, -1)))
+        ratios = np.einsum("ifn,qnij,jfn->qfn", conormal, inverse, conormal, optimize=True) / across
+        return np.maximum(1, ratios.max(axis=(0, 1)))

@@ -1,0 +1,52 @@
+"""Finding the cell that holds a point."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array, Indices
+
+if TYPE_CHECKING:
+    from .part import Part
+
+#: How far outside a cell, relative to its size, a point may lie and still count as inside.
+TOLERANCE = 1e-7
+
+
+class Locator:
+    """Searches the cells with the nearest centres, and widens the search until none can be left."""
+
+    def __init__(self, part: Part) -> None:
+        from scipy.spatial import KDTree  # slow to import
+
+        self._slopes = part.slopes
+        corners = part.mesh.p[:, part.mesh.t]
+        self._centres = corners.mean(axis=1)
+        radii = np.linalg.norm(corners - self._centres[:, None], axis=0).max(axis=0)
+        # One tree for each size of cell, so that a graded mesh needs few candidates.
+        sizes = np.floor(np.log2(radii.max() / radii))
+        groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
+        self._trees = [(g, KDTree(self._centres[:, g].T), 1.001 * radii[g].max()) for g in groups]
+
+    def __call__(self, x: Array) -> tuple[Indices, Array]:
+        """Return the cell of each point, or -1 outside the mesh, and its reference coordinates."""
+        cells, reference = np.full(x.shape[1], -1), np.zeros(x.shape)
+        pending = [np.flatnonzero(np.isfinite(x).all(axis=0))] * len(self._trees)
+        ranks = range(1, 3)
+        while any(len(points) for points in pending):
+            for i, (group, tree, radius) in enumerate(self._trees):
+                points = pending[i][cells[pending[i]] < 0]
+                _, nearest = tree.query(x[:, points].T, k=list(ranks), distance_upper_bound=radius)
+                for candidates in nearest.T:
+                    open_ = (candidates < len(group)) & (cells[points] < 0)
+                    at, cell = points[open_], group[candidates[open_]]
+                    offsets = x[:, at] - self._centres[:, cell]
+                    weights = np.einsum("ain,in->an", self._slopes[:, :, cell], offsets)
+                    weights += 1 / len(weights)
+                    inside = weights.min(axis=0) >= -TOLERANCE
+                    cells[at[inside]], reference[:, at[inside]] = cell[inside], weights[1:, inside]
+                pending[i] = points[nearest[:, -1] < len(group)]
+            ranks = range(ranks.stop, 2 * ranks.stop)
+        return cells, reference

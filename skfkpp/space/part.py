@@ -1,0 +1,104 @@
+"""The cells that one process holds, with their geometry."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import combinations
+from math import factorial
+from typing import Any
+
+import numpy as np
+import skfem
+
+from ..arrays import Array, Indices
+from ..coefficients import Points
+from ..parallel.team import Team
+from .locate import Locator
+
+
+class Part:
+    """A process's own cells and one layer of ghosts: all cells that share a vertex with them.
+
+    Attributes
+    ----------
+    domain : skfem.Mesh
+        The whole mesh.
+    mesh : skfem.Mesh
+        The cells held here, each with its vertices in ascending order.
+    cells : ndarray
+        Their numbers in the whole mesh, ascending.
+    owners : ndarray
+        The process that owns each.
+    """
+
+    def __init__(self, domain: skfem.Mesh, team: Team) -> None:
+        self.domain, self.team, self.dim = domain, team, int(domain.dim())
+        owners = team.partition(domain)
+        touched = np.zeros(domain.p.shape[1], dtype=bool)
+        touched[domain.t[:, owners == team.rank]] = True
+        self.cells: Indices = np.flatnonzero(touched[domain.t].any(axis=0))
+        self.owners = owners[self.cells]
+        self.vertices: Indices = np.sort(domain.t[:, self.cells], axis=0)
+        touched[self.vertices] = True
+        local = np.cumsum(touched) - 1
+        self.mesh = simplex_mesh(domain.p[:, touched], local[self.vertices])
+        if team.size == 1:
+            self.mesh._subdomains, self.mesh._boundaries = domain.subdomains, domain.boundaries
+
+    @cached_property
+    def whole(self) -> Part:
+        """All cells, on this process alone."""
+        return self if self.team.size == 1 else Part(self.domain, Team())
+
+    def points(self, weights: Array) -> Points:
+        """Return the points with these barycentric coordinates in every cell."""
+        return Points(self.domain, self.cells, self.vertices, weights)
+
+    def _edges(self) -> Array:
+        """Return the Jacobians of the maps from the reference cell, ``(cells, dim, dim)``."""
+        corners = self.mesh.p[:, self.mesh.t]
+        return np.moveaxis(corners[:, 1:] - corners[:, :1], -1, 0)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The measure of each cell."""
+        return np.abs(np.linalg.det(self._edges())) / factorial(self.dim)
+
+    @cached_property
+    def owned_volumes(self) -> Array:
+        """The measure of each cell, and zero for ghosts."""
+        return self.volumes * (self.owners == self.team.rank)
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The gradients of the barycentric coordinates, ``(dim + 1, dim, cells)``."""
+        inverse = np.moveaxis(np.linalg.inv(self._edges()), 0, -1)
+        return np.ascontiguousarray(np.concatenate([-inverse.sum(axis=0)[None], inverse]))
+
+    @cached_property
+    def diameters(self) -> Array:
+        """The longest edge of each cell."""
+        p = self.mesh.p
+        lengths = [np.linalg.norm(p[:, a] - p[:, b], axis=0) for a, b in combinations(self.mesh.t, 2)]
+        return np.max(lengths, axis=0)
+
+    @cached_property
+    def locate(self) -> Locator:
+        """The function that finds the cells of points."""
+        return Locator(self)
+
+    def neighbours(self) -> tuple[Indices, Indices]:
+        """Return the two cells of each interior face, and which vertex of each is not on it."""
+        t, count = self.mesh.t, len(self.cells)
+        faces = np.hstack([np.delete(t, k, axis=0) for k in range(self.dim + 1)])
+        order = np.lexsort(faces)
+        first = np.flatnonzero((np.diff(faces[:, order]) == 0).all(axis=0))
+        opposite, cells = np.divmod(np.array([order[first], order[first + 1]]), count)
+        by_cell = np.argsort(cells.min(axis=0), kind="stable")  # keeps assembly in the cache
+        return cells[:, by_cell], opposite[:, by_cell]
+
+
+def simplex_mesh(points: Array, cells: Indices, **groups: Any) -> skfem.Mesh:
+    """Return the scikit-fem mesh of these intervals, triangles or tetrahedra."""
+    kind = (skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1)[len(points) - 1]
+    return kind(np.ascontiguousarray(points), np.ascontiguousarray(cells), **groups)

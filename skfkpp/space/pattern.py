@@ -1,0 +1,61 @@
+"""The sparsity pattern of the Jacobian, which never changes during a run."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Indices
+from .batches import Batch, Side
+from .space import Space
+
+
+class Pattern:
+    """Where each entry of each local matrix goes in a block-sparse matrix.
+
+    A block is the unknowns of one cell in a broken space, and one unknown in a continuous one.
+    """
+
+    def __init__(self, space: Space, batches: Sequence[Batch]) -> None:
+        self.block = 1 if space.continuous else len(space.dofs)
+        self.count = space.size // self.block
+        keys = [
+            np.unique(self._keys(rows, columns))
+            for batch in batches
+            for rows in batch.sides
+            for columns in batch.sides
+        ]
+        self.keys = np.unique(np.concatenate(keys))
+        self.size = len(self.keys) * self.block**2
+        self._index = np.int32 if self.size < 2**31 else np.int64
+        self.indices = (self.keys % self.count).astype(self._index)
+        starts = np.arange(self.count + 1) * self.count
+        self.indptr = np.searchsorted(self.keys, starts).astype(self._index)
+        self._positions: dict[tuple[int, int], Indices] = {}
+        self._sides: list[Side] = []
+
+    def positions(self, rows: Side, columns: Side) -> Indices:
+        """Return the place of each entry of local matrices ``(nodes, nodes, n)``, flattened."""
+        key = id(rows), id(columns)
+        if key not in self._positions:
+            b = self.block
+            blocks = np.searchsorted(self.keys, self._keys(rows, columns))
+            places = (blocks * b + rows.dofs[:, None] % b) * b + columns.dofs % b
+            self._positions[key] = places.astype(self._index).ravel()
+            self._sides += [rows, columns]  # alive, so that their ids stay theirs
+        return self._positions[key]
+
+    def matrix(self, data: Array) -> sparse.sparray:
+        """Return the matrix with these entries."""
+        shape = (self.count * self.block,) * 2
+        if self.block == 1:
+            return sparse.csr_array((data, self.indices, self.indptr), shape=shape)
+        blocks = data.reshape(-1, self.block, self.block)
+        return sparse.bsr_array((blocks, self.indices, self.indptr), shape=shape)
+
+    def _keys(self, rows: Side, columns: Side) -> Indices:
+        nodes = slice(None) if self.block == 1 else slice(1)
+        row, column = (side.dofs[nodes] // self.block for side in (rows, columns))
+        return row[:, None] * self.count + column

@@ -1,0 +1,128 @@
+"""A finite element space on the cells that one process holds."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import factorial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import skfem
+
+from ..arrays import Array, Indices
+from ..coefficients import Points
+from .element import Lagrange, barycentric
+from .part import Part
+from .quadrature import simplex_rule
+
+if TYPE_CHECKING:
+    from ..algebra.solver import Algebra
+
+
+class Space:
+    """Lagrange polynomials of one degree, continuous or broken, with their quadrature.
+
+    Arrays of values at points have shape ``(points, cells)``, so that one matrix product with a
+    reference table evaluates all cells.
+
+    Attributes
+    ----------
+    dofs : ndarray of shape (nodes, cells)
+        The unknowns of each cell, as scikit-fem numbers them.
+    size : int
+        The number of unknowns on this process, ghosts included.
+    """
+
+    def __init__(self, part: Part, degree: int, continuous: bool) -> None:
+        self.part, self.degree, self.continuous = part, degree, continuous
+        self.team, self.dim = part.team, part.dim
+        self.element = Lagrange(self.dim, degree, continuous)
+        self.numbering = skfem.assembly.Dofs(part.mesh, self.element)
+        self.dofs: Indices = self.numbering.element_dofs.astype(np.intp)
+        self.size = int(self.numbering.N)
+        self.order = quadrature_order(self.dim, degree)
+        self.points, self.weights = simplex_rule(self.dim, self.order)
+        self.values, self.gradients = self.element.tabulate(self.points)
+
+    def sibling(self, degree: int, continuous: bool) -> Space:
+        """Return another space on the same cells."""
+        if (degree, continuous) == (self.degree, self.continuous):
+            return self
+        return Space(self.part, degree, continuous)
+
+    @cached_property
+    def basis(self) -> skfem.CellBasis:
+        """The space as a scikit-fem basis, with the same quadrature."""
+        quadrature = self.points, self.weights / factorial(self.dim)
+        return skfem.Basis(self.part.mesh, self.element, quadrature=quadrature, dofs=self.numbering)
+
+    @cached_property
+    def algebra(self) -> Algebra:
+        """The linear algebra for these unknowns."""
+        return self.team.algebra(self)
+
+    @property
+    def quadrature_points(self) -> Points:
+        """The quadrature points of all cells."""
+        return self.part.points(barycentric(self.points))
+
+    @property
+    def nodes(self) -> Points:
+        """The nodes of all cells, each seen from inside its cell."""
+        return self.part.points(barycentric(self.element.doflocs.T)).nudged()
+
+    def at_points(self, w: Array) -> Array:
+        """Return the values at the quadrature points."""
+        return self.values @ w[self.dofs]
+
+    def integrals(self, values: Array) -> Array:
+        """Return the integral of values at quadrature points over each cell; ghosts count 0."""
+        means = self.weights @ values if len(values) > 1 else values[0]
+        return means * self.part.owned_volumes
+
+    def integral(self, values: Array) -> float:
+        """Return the integral of values at quadrature points over the domain."""
+        return float(self.team.sum(self.integrals(values).sum()))
+
+    def from_cells(self, values: Array) -> Array:
+        """Return the vector with these values at each cell's nodes, averaged where they meet."""
+        dofs = self.dofs.ravel()
+        total = np.bincount(dofs, np.broadcast_to(values, self.dofs.shape).ravel(), self.size)
+        return self.algebra.share(total / np.bincount(dofs))
+
+    @cached_property
+    def whole(self) -> Space:
+        """The same space on the whole mesh."""
+        if self.team.size == 1:
+            return self
+        return Space(self.part.whole, self.degree, self.continuous)
+
+    @cached_property
+    def global_dofs(self) -> Indices:
+        """The number of each unknown in the whole space."""
+        numbers = np.empty(self.size, dtype=np.intp)
+        numbers[self.dofs] = self.whole.dofs[:, self.part.cells]
+        return numbers
+
+    @cached_property
+    def owned(self) -> Indices | slice:
+        """The unknowns that this process solves for. Shared ones go to the lowest rank."""
+        if self.team.size == 1:
+            return slice(None)
+        owner = np.full(self.size, self.team.size)
+        np.minimum.at(owner, self.dofs, np.broadcast_to(self.part.owners, self.dofs.shape))
+        return np.flatnonzero(owner == self.team.rank)
+
+    def gather(self, w: Array) -> Array:
+        """Return the vector of the whole space, given each process's piece."""
+        if self.team.size == 1:
+            return w
+        whole = np.empty(self.whole.size, dtype=w.dtype)
+        for numbers, values in self.team.gather((self.global_dofs[self.owned], w[self.owned])):
+            whole[numbers] = values
+        return whole
+
+
+def quadrature_order(dim: int, degree: int) -> int:
+    """Return the order of the cell rule; in 1D it has at least the paper's eight points."""
+    return (max(15, 2 * degree + 7), 2 * degree + 4, 2 * degree + 3)[dim - 1]

@@ -1,0 +1,133 @@
+"""The equation of one implicit step, and the ways to its root."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algebra.solver import LinearSolver, Reuse, System
+from ..arrays import Array
+from ..results.stats import Stats
+from ..scheme import Scheme
+from ..space.assembly import Assembler
+from ..space.batches import Cells
+from ..space.discretisation import Discretisation
+from ..space.dual import Linear
+from ..space.loads import Loads
+from ..space.terms import CellTerm, Term
+from ..space.traces import Test, Unknown
+from .checks import check_step, check_upper_bound
+from .guesses import Guesses
+from .level import Level
+from .newton import TOLERANCE, Newton, StepFailure
+
+
+class Anchor(NamedTuple):
+    """Where the current preconditioner was built, and how it has served."""
+
+    w: Array
+    tau: float
+    t: float
+    reuse: Reuse
+
+
+class StepEquation:
+    """Solves ∫ (u - u_old) v + τ · (scheme's terms + loads at t) + ε ∫ w v = 0 for all v."""
+
+    def __init__(
+        self, scheme: Scheme, shared: Discretisation, linear_solver: str, stats: Stats
+    ) -> None:
+        self.scheme, self.shared, self.stats = scheme, shared, stats
+        self.space, self.variable = shared.space, scheme.variable
+        self.attempted = 0.0
+        self.loads = Loads(shared)
+        self.guesses = Guesses(scheme, shared, self.loads, linear_solver)
+        self._terms = list(scheme.terms(shared))
+        self._assembler = Assembler(shared, scheme.variable)
+        self._linear = LinearSolver(self.space.algebra, linear_solver, stats)
+        # Newton's error is all that changes the mass when nothing else does.
+        keeps_mass = not (self.loads.present or self.space.team.any(shared.growth.any()))
+        tolerance = TOLERANCE * (1e-4 if keeps_mass else 1)
+        self._newton = Newton(self.space, self.variable, self._linear, stats, tolerance)
+
+    def level(self, t: float, w: Array | None = None, values: Array | None = None) -> Level:
+        """Return a level of this space and variable."""
+        return Level(self.space, self.variable, t, w, values)
+
+    def terms(self, old: Array, tau: float, t: float) -> list[Term]:
+        """Return the terms of the equation, divided by τ."""
+        change = partial(_change_of_mass, old, tau, self.scheme.regularisation)
+        return [CellTerm(change), *self._terms, *self.loads.terms(t)]
+
+    def solve(
+        self, old: Level, tau: float, t: float, guesses: Iterable[Array], persist: bool
+    ) -> Level:
+        """Return the level at t, or raise `StepFailure`.
+
+        Each guess is tried in turn. With `persist`, so is a step with an M-matrix, and then all
+        of them again with careful updates.
+        """
+        self.attempted = t
+        check_upper_bound(self.loads, old, tau, t, failed=False)
+        equation = partial(self._linearise, self.terms(old.values, tau, t), tau, t)
+        failure = StepFailure("there is no first guess")
+        for guess, careful in self._attempts(old, tau, t, guesses, persist):
+            limit = 150 if careful else 50 if persist else 15
+            try:
+                new = self.level(t, self._newton.solve(equation, guess, limit, careful))
+                with self.stats.timing("diagnostics"):
+                    if not self.loads.present:
+                        check_step(self.scheme, self.shared, old, new, tau)
+                    check_upper_bound(self.loads, new, tau, t, failed=False)
+                return new
+            except StepFailure as error:
+                failure = error
+                self._linear.forget()
+        if persist:
+            check_upper_bound(self.loads, old, tau, t, failed=True)
+        raise failure
+
+    def _linearise(self, terms: list[Term], tau: float, t: float, w: Array, fresh: bool) -> System:
+        self.stats.jacobians += fresh
+        with self.stats.timing("assembly"):
+            return self._assembler.assemble(terms, w, fresh)._replace(origin=(w, tau, t))
+
+    def _attempts(
+        self, old: Level, tau: float, t: float, guesses: Iterable[Array], persist: bool
+    ) -> Iterator[tuple[Array, bool]]:
+        tried = []
+        for guess in guesses:
+            tried.append(guess)
+            yield guess, False
+        if self.variable.bounds and (persist or not tried or self.loads.present):
+            with self.stats.timing("first guess"):
+                tried.append(self.guesses.step(old.values, tau, t))
+            yield tried[-1], False
+        if persist and self.variable.bounds:
+            yield from ((guess, True) for guess in tried[-2:])
+
+    @property
+    def anchor(self) -> Anchor | None:
+        """What it takes to rebuild the current preconditioner."""
+        if self._linear.reuse is None:
+            return None
+        w, tau, t = self._linear.origin
+        return Anchor(w, tau, t, self._linear.reuse)
+
+    def restore(self, anchor: Anchor) -> None:
+        """Rebuild a preconditioner. The Jacobian does not depend on the old density."""
+        w, tau, t, reuse = anchor
+        terms = self.terms(self.space.at_points(w), tau, t)
+        self._linear.renew(self._linearise(terms, tau, t, w, fresh=True), reuse)
+
+
+def _change_of_mass(
+    old: Array, tau: float, epsilon: float, w: Unknown, v: Test, cells: Cells
+) -> Linear:
+    change = w.excess(cells.pick(old))
+    if epsilon:
+        change = change + w.scaled(epsilon * w.value)
+    return change / tau * v.value

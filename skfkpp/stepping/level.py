@@ -1,0 +1,96 @@
+"""The state at one time, and weighted sums of such states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..space.space import Space
+from ..variables import Variable
+
+
+class Level:
+    """The unknown at one time.
+
+    Attributes
+    ----------
+    t : float
+    w : ndarray or None
+        Its coefficients. Initial data and sums of levels lie outside the space and have none.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        variable: Variable,
+        t: float,
+        w: Array | None = None,
+        values: Array | None = None,
+    ) -> None:
+        self.space, self.variable, self.t, self.w = space, variable, t, w
+        if values is not None:
+            self.values = values
+
+    @cached_property
+    def values(self) -> Array:
+        """The unknown at the quadrature points."""
+        assert self.w is not None
+        return self.space.at_points(self.w)
+
+    @cached_property
+    def distances(self) -> list[tuple[Array, Array]]:
+        """The density, and 1 - u if that is bounded too, as (top, rest) for e^top · rest."""
+        if not self.variable.bounds:
+            return [(np.zeros(1), self.values)]
+        logs = self.variable.log_distances(self.values)
+        return [(top, np.exp(log - top)) for log in logs for top in [log.max(axis=0)]]
+
+    @property
+    def density(self) -> Array:
+        """The density at the quadrature points."""
+        top, rest = self.distances[0]
+        return np.exp(top) * rest
+
+    @cached_property
+    def totals(self) -> tuple[float, float]:
+        """The mass and the scheme's own entropy."""
+        u = self.density
+        pointwise = u, self.variable.own_entropy(self.values, u)
+        mass, entropy = self.space.team.sum(np.array([self.space.integrals(v).sum() for v in pointwise]))
+        return mass, entropy
+
+    def light(self) -> Level:
+        """Return the same level without its cached values at quadrature points."""
+        return self if self.w is None else Level(self.space, self.variable, self.t, self.w)
+
+
+def weighted_sum(
+    weights: Sequence[float], levels: Sequence[Level], bound: int = 0, top: Array | None = None
+) -> tuple[Array, Array]:
+    """Return a weighted sum of densities, or of 1 - u for `bound` 1, as (top, rest)."""
+    parts = [level.distances[bound] for level in levels]
+    if top is None:
+        top = np.maximum.reduce([part[0] for part in parts])
+    terms = [(c * np.exp(own - top)) * rest for c, (own, rest) in zip(weights, parts, strict=True)]
+    return top, sum(terms[1:], terms[0])
+
+
+def combine(weights: Sequence[float], levels: Sequence[Level]) -> Level | None:
+    """Return the level whose density is a weighted sum, or None if that breaks a bound."""
+    first = levels[0]
+    if len(levels) == 1:
+        return first
+    space, variable = first.space, first.variable
+    sums = [weighted_sum(weights, levels, bound) for bound in variable.bounds or [0]]
+    if not variable.bounds:
+        values = sums[0][1]
+    elif space.team.any(min(rest.min() for _, rest in sums) <= 0):
+        return None
+    else:
+        values = variable.from_log_distances([top + np.log(rest) for top, rest in sums])
+    total = Level(space, variable, first.t, values=values)
+    total.distances = sums
+    return total

@@ -1,0 +1,70 @@
+"""What fixed and adaptive steps have in common: the past levels, and one BDF step from them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+from ..arrays import Array
+from .equation import StepEquation
+from .formulas import bdf, interpolate
+from .guesses import extrapolations
+from .level import Level, combine
+from .start import Start
+
+
+class Stepper(ABC):
+    """Advances the levels in time.
+
+    Attributes
+    ----------
+    levels : list of Level
+        The past, newest first.
+    order : int
+        The order that the next step tries.
+    dt : float
+        The length that it tries.
+    """
+
+    def __init__(self, equation: StepEquation, t_end: float, dt: float, order: int) -> None:
+        self.equation, self.stats, self.team = equation, equation.stats, equation.space.team
+        self.t_end, self.dt, self.order = t_end, dt, order
+        self.levels: list[Level] = []
+
+    @property
+    def t(self) -> float:
+        """The time reached."""
+        return self.levels[0].t if self.levels else 0.0
+
+    @abstractmethod
+    def begin(self, start: Start) -> Level:
+        """Take the first step, or raise `StepFailure`. Return the level at t = 0 it started from."""
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Take one more step, or raise `StepFailure`."""
+
+    def is_under_way(self) -> bool:
+        """Tell whether the next steps need nothing but levels with coefficients."""
+        return all(level.w is not None for level in self.levels[: self.order])
+
+    def at(self, t: float) -> Array | None:
+        """Return the unknown at a time within the last step; None if it has only one end."""
+        known = [level for level in self.levels if level.w is not None]
+        if known[-1].t > t:
+            return None
+        needed = sum(level.t > t for level in known) + 1
+        known = known[max(0, needed - self.order - 1) : max(needed, self.order + 1)]
+        return interpolate([level.t for level in known], [level.w for level in known], t)  # type: ignore[misc]
+
+    def _combination(self, t: float, order: int) -> tuple[Level, float, int]:
+        """Return the old level and the τ of a BDF step, at the highest order that keeps the bounds."""
+        for k in range(min(order, len(self.levels)), 0, -1):
+            tau, weights = bdf([level.t for level in self.levels[:k]], t)
+            if (old := combine(weights, self.levels[:k])) is not None:
+                return old, tau, k
+        raise AssertionError("order 1 always keeps the bounds")
+
+    def _solve(self, old: Level, tau: float, t: float, persist: bool) -> Level:
+        with self.stats.timing("first guess"):
+            guesses = extrapolations(self.levels[:7], t)
+        return self.equation.solve(old, tau, t, guesses if persist else guesses[:1], persist)
