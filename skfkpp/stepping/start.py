@@ -17,13 +17,14 @@ import numpy as np
 from ..arrays import Array
 from ..errors import AccuracyWarning
 from ..space.dual import Dual
+from ..space.space import Space
 from .data import InitialData
 from .equation import StepEquation
 from .level import Level
 from .newton import StepFailure
 
 #: Steepnesses, as the fall of log u over a cell: the most to try, and what is carried with ease.
-STEEPEST, EASY = 12.0, 5.0
+STEEPEST, EASY = 13.0, 5.0
 #: The height of an added tail, relative to the data.
 TAIL = 1e-10
 
@@ -84,10 +85,16 @@ class Start:
     def _interpolant(self) -> Array:
         return self.space.from_cells(self.variable.unknown(self.data.nodal_density))
 
+    @cached_property
+    def _joined(self) -> Space:
+        return self.space.sibling(self.space.degree, continuous=True)
+
     def _is_carried(self, w: Array, values: Array, steepest: float, t: float) -> bool:
         """Tell whether w follows the values, is nowhere steep, and can take up the loads."""
         nodal = w[self.space.dofs]
-        steep = np.ptp(nodal, axis=0).max() > steepest
+        # Comparing with the continuous space finds the jumps of a broken one.
+        joined = self._joined.from_cells(nodal)[self._joined.dofs]
+        steep = np.ptp(nodal, axis=0).max() > steepest or np.abs(joined - nodal).max() > 1
         misses = np.abs(self.space.values @ nodal - values).max() > 0.1 * steepest
         return not self.team.any(steep or misses or self._swamped(w, t))
 
