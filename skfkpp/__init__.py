@@ -14,9 +14,13 @@ from .results.solution import Solution
 from .results.stats import Stats
 from .scheme import Scheme
 from .solver import solve
+from .studies.comparison import Comparison, compare
+from .studies.convergence import Convergence, convergence
 
 __all__ = [
     "AccuracyWarning",
+    "Comparison",
+    "Convergence",
     "ConvergenceError",
     "Dirichlet",
     "Field",
@@ -29,6 +33,8 @@ __all__ = [
     "Solution",
     "Stats",
     "available_schemes",
+    "compare",
+    "convergence",
     "fibre_tensor",
     "forms",
     "load",

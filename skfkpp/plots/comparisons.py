@@ -1,0 +1,113 @@
+"""The runs of a comparison in one picture."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from ..errors import InputError, unknown_name
+from .canvas import canvas, new_figure, passed_on
+from .fields import plot_field, shared_range
+from .histories import QUANTITIES, plot_history
+
+if TYPE_CHECKING:
+    from ..studies.rows import Row
+
+_OVERVIEW = "min", "mass", "entropy"
+# Good schemes agree, and their lines would hide each other if all were solid.
+_DASHES = "-", "--", "-.", ":"
+
+
+def plot_comparison(
+    rows: Sequence[Row], quantity: str | None, ax: Axes | None, **options: Any
+) -> Axes:
+    """Draw one quantity of all runs, or without `quantity` and `ax` the overview."""
+    is_profile = rows[0].solution.final._space.dim == 1
+    if quantity is None and ax is None:
+        return (_profile_overview if is_profile else _field_overview)(rows, options)
+    if quantity is None:
+        quantity = "u" if is_profile else "entropy"
+    if quantity not in (names := ("u", *QUANTITIES)):
+        raise unknown_name("quantity", quantity, names)
+    if quantity == "u" and not is_profile:
+        raise InputError(
+            "Only 1D profiles can share one axes. Call plot() for the fields side by side, or "
+            "row.solution.plot(ax) for one of them."
+        )
+    with canvas(ax) as ax:
+        _draw_curves(rows, quantity, ax, options)
+        ax.legend()
+    return ax
+
+
+def _draw_curves(rows: Sequence[Row], quantity: str, ax: Axes, options: dict[str, Any]) -> None:
+    for i, row in enumerate(rows):
+        style: dict[str, Any] = {"label": _caption(row), "linestyle": _DASHES[i % len(_DASHES)]}
+        if quantity != "region_means":
+            style["color"] = f"C{i}"
+        style |= mpl.cbook.normalize_kwargs(options, mpl.lines.Line2D)
+        if quantity == "u":
+            plot_field(row.solution.final._whole(), ax, **style)
+            continue
+        if row.failure:
+            style = {"marker": "x", "markevery": [-1], **style}
+        plot_history(row.solution.history, quantity, ax, **style)
+    if quantity == "entropy" and (lost := [r.label for r in rows if r.min < 0]):
+        note = f"undefined while u < 0: {'; '.join(lost)}"
+        ax.set_title(note if len(note) < 50 else "undefined while u < 0", fontsize="small")
+
+
+def _profile_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
+    with new_figure((10, 6.5)) as figure:
+        axes = figure.subplot_mosaic([["u"] * 3, list(_OVERVIEW)], height_ratios=[3, 2])
+        for quantity, ax in axes.items():
+            _draw_curves(rows, quantity, ax, options)
+        axes["u"].legend()
+        axes["u"].set_title(f"t = {max(row.t for row in rows):.4g}")
+    return axes["u"]
+
+
+def _field_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
+    fields = [row.solution.final._whole() for row in rows]
+    finished = [field for field, row in zip(fields, rows, strict=True) if not row.failure]
+    colorbar = options.pop("colorbar", True)
+    if "norm" not in options:
+        # A run that blew up must not set the scale for the others.
+        high = max(shared_range(finished or fields, options)[1], np.finfo(float).tiny)
+        options["norm"] = Normalize(options.pop("vmin", 0), options.pop("vmax", high))
+    options.setdefault("cmap", mpl.colormaps["viridis"].with_extremes(under="tab:red"))
+    columns = len(rows) if len(rows) <= 4 else 3 if len(rows) in (5, 6, 9) else 4
+    lines, size = ceil(len(rows) / columns), np.ptp(fields[0].mesh.p, axis=1)
+    aspect = np.clip(size[1] / size[0], 0.25, 1.5) if len(size) == 2 else 1
+    height = lines * (min(10 / columns * aspect, 4) + 0.1)
+    with new_figure((12, height + 0.7 * lines + 2.8)) as figure:
+        grid = figure.add_gridspec(2, height_ratios=[height, 2.2])
+        top, bottom = grid[0].subgridspec(lines, columns), grid[1].subgridspec(1, 3)
+        panels = [figure.add_subplot(top[i]) for i in range(len(rows))]
+        for i, (row, field, ax) in enumerate(zip(rows, fields, panels, strict=True)):
+            plot_field(field, ax, colorbar=False, **options)
+            ax.set_title(f"{row.label}{', failed' if row.failure else ''}, {ax.get_title()}")
+            if i % columns:
+                ax.set(ylabel="", yticklabels=[])
+        if colorbar:
+            negative = any(row.min < 0 for row in rows)
+            bar = panels[columns - 1].inset_axes((1.05, 0, 0.05, 1))
+            with passed_on(options, "tripcolor"):
+                figure.colorbar(
+                    panels[0].collections[0], bar, label="u", extend="min" if negative else None
+                )
+        curves = bottom.subplots()
+        for quantity, ax in zip(_OVERVIEW, curves, strict=True):
+            _draw_curves(rows, quantity, ax, {})
+        curves[0].legend()
+    return panels[0]
+
+
+def _caption(row: Row) -> str:
+    return f"{row.label}, failed after t = {row.t:.4g}" if row.failure else row.label

@@ -1,0 +1,102 @@
+"""Profiles in 1D, coloured fields in 2D, and slices in 3D."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.tri import Triangulation
+
+from ..results.field import Field
+from ..results.solution import Solution
+from .canvas import canvas, passed_on
+from .samples import profile, surface, value_range
+from .sections import take_plane
+
+#: More profiles than this get a colour bar instead of a legend.
+LEGEND_ENTRIES = 7
+
+
+def plot_field(field: Field, ax: Axes | None, **options: Any) -> Axes:
+    """Draw a field that is whole on this process."""
+    with canvas(ax) as ax:
+        (_draw_profile if field._space.dim == 1 else _draw_surface)(field, ax, options)
+    return ax
+
+
+def plot_solution(solution: Solution, ax: Axes | None, **options: Any) -> Axes:
+    """Draw the saved profiles in 1D, and otherwise the final field."""
+    if solution.final._space.dim > 1 or len(solution) == 0:
+        return plot_field(solution.final._whole(), ax, **options)
+    fields = [field._whole() for field in solution]
+    with canvas(ax) as ax:
+        if "color" in options or "c" in options:
+            for field in fields:
+                _draw_profile(field, ax, {"label": None, **options})
+                options.pop("label", None)
+        else:
+            _draw_by_time(fields, ax, options)
+    return ax
+
+
+def shared_range(fields: Sequence[Field], options: dict[str, Any]) -> tuple[float, float]:
+    """Return the range of what `plot_field` draws of these fields with these options."""
+    if fields[0]._space.dim == 1:
+        return value_range([profile(field)[1] for field in fields])
+    plane = take_plane(fields[0].mesh, dict(options))
+    return value_range([np.array(value_range([surface(f, plane).values])) for f in fields])
+
+
+def _draw_profile(field: Field, ax: Axes, options: dict[str, Any]) -> None:
+    take_plane(field.mesh, options)
+    options.pop("colorbar", None)
+    x, values = profile(field)
+    with passed_on(options, "plot"):
+        ax.plot(x, values, **{"label": _caption(field), **options})
+    ax.set(xlabel="x", ylabel=field.name.replace("_", " "))
+
+
+def _draw_by_time(fields: list[Field], ax: Axes, options: dict[str, Any]) -> None:
+    # Viridis ends in a yellow that is too pale for a line.
+    default = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
+    with passed_on(options, "plot"):
+        colours = ScalarMappable(
+            Normalize(fields[0].time, fields[-1].time), options.pop("cmap", default)
+        )
+    for field, colour in zip(
+        fields, colours.to_rgba(np.array([f.time for f in fields])), strict=True
+    ):
+        _draw_profile(field, ax, {"color": colour, **options})
+    if not options.get("colorbar", True):
+        return
+    if len(fields) <= LEGEND_ENTRIES:
+        ax.legend()
+    else:
+        ax.figure.colorbar(colours, ax=ax, label="t")
+
+
+def _draw_surface(field: Field, ax: Axes, options: dict[str, Any]) -> None:
+    plane, colorbar = take_plane(field.mesh, options), options.pop("colorbar", True)
+    x, triangles, values = surface(field, plane)
+    # A field that is NaN everywhere keeps its axes and its colour bar, around one empty triangle.
+    grid = Triangulation(x[0], x[1], triangles if len(triangles) else [[0, 0, 0]])
+    with passed_on(options, "tripcolor"):
+        style = {"shading": "gouraud", "rasterized": True, **options}
+        picture = ax.tripcolor(grid, values, **style)
+    if colorbar:
+        # An inset follows the axes when their equal aspect shrinks them.
+        bar = ax.inset_axes((1.03, 0, 0.035, 1))
+        ax.figure.colorbar(picture, cax=bar, label=field.name.replace("_", " "))
+    names = [name for axis, name in enumerate("xyz") if plane is None or axis != plane.axis]
+    title = ", ".join(filter(None, [_caption(field), plane and str(plane)]))
+    ax.set(xlabel=names[0], ylabel=names[1], title=title, aspect="equal")
+    ax.margins(0)
+
+
+def _caption(field: Field) -> str:
+    return f"t = {field.time:.4g}" if field.name == "u" else ""

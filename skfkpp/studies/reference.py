@@ -1,0 +1,77 @@
+"""The function that a study measures errors against."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import isclose
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from ..problem import Problem
+from ..results.field import Field
+from ..results.solution import Solution
+
+Reference: TypeAlias = Callable[[Array], ArrayLike] | float
+
+#: The share of a mesh that may lie outside the reference's, as along a curved boundary.
+OVERHANG = 0.05
+
+
+def checked_reference(reference: Any, problem: Problem, t_end: float) -> Reference | None:
+    """Return the reference at `t_end`, after trying it at the centres of the cells."""
+    if reference is None or isinstance(reference, Real):
+        return None if reference is None else float(reference)
+    if isinstance(reference, Solution):
+        reference = _at_time(reference, t_end)
+    if not callable(reference):
+        raise InputError(
+            f"reference is {reference!r:.60}. Give a function of x, a Field or a Solution."
+        )
+    x = problem.mesh.p[:, problem.mesh.t].mean(axis=1)
+    if isinstance(reference, Field):
+        fits = reference.mesh.dim() == len(x)
+        if not fits or np.isnan(reference(x, outside=np.nan)).mean() > OVERHANG:
+            raise InputError("The reference does not cover the mesh. Solve it on the same domain.")
+        return reference
+    try:
+        values = np.asarray(reference(x), dtype=float)
+    except TypeError as error:
+        raise InputError(
+            f"Cannot evaluate the reference ({error}). Give a function of x alone, for t = t_end."
+        ) from error
+    if values.size not in (1, x.shape[1]) or not np.isfinite(values).all():
+        raise InputError(
+            f"For points of shape {x.shape}, the reference returned shape {values.shape} with "
+            f"{np.isfinite(values).sum()} finite values. Return a finite value for each point."
+        )
+    return reference
+
+
+def distance(field: Field, reference: Reference) -> float:
+    """Return the L² norm of the difference, over the part of the domain that both have."""
+    if not isinstance(reference, Field):
+        return field.error(reference)
+    own, other = field._whole(), reference._whole()
+
+    def covered(x: Array) -> Array:
+        values = other(x, outside=np.nan)
+        if (outside := np.isnan(values)).any():
+            values[outside] = own(x[:, outside])
+        return values
+
+    return own.error(covered)
+
+
+def _at_time(solution: Solution, t: float) -> Field:
+    for field in (solution.final, *solution):
+        if isclose(field.time, t, rel_tol=1e-9):
+            return field
+    raise InputError(
+        f"The reference, which ends at t = {solution.final.time:.6g}, has no field at t_end = "
+        f"{t:.6g}. Solve it to that time, or put that time in its save_at."
+    )

@@ -1,0 +1,102 @@
+"""Making one run of a study, and summing it up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from math import isclose, nan
+
+import numpy as np
+
+from ..errors import ConvergenceError
+from ..results.solution import Solution
+from ..solver import solve
+from .cases import Case
+from .reference import Reference, distance
+
+
+@dataclass(frozen=True)
+class Row:
+    """One run of a study.
+
+    Attributes
+    ----------
+    label : str
+        What tells this run from the others.
+    scheme : str
+    degree, unknowns : int
+    t : float
+        The last time reached.
+    min, max : float
+        Of u over all steps, without the initial data.
+    mass : float
+        At the last time reached.
+    entropy_rose : bool or None
+        Whether any step raised the entropy by more than rounding. None if no rise was seen, but
+        the entropy was undefined at some time because u was negative.
+    error : float
+        The L² error at `t_end`. NaN without a reference, or if the run ended early.
+    newton_iterations : int
+    seconds : float
+    failure : str or None
+        When and why the run broke down, if it did.
+    solution : Solution
+        The run, as far as it got.
+    """
+
+    label: str
+    scheme: str
+    degree: int
+    unknowns: int
+    t: float
+    min: float
+    max: float
+    mass: float
+    entropy_rose: bool | None
+    error: float
+    newton_iterations: int
+    seconds: float
+    failure: str | None
+    solution: Solution = field(repr=False)
+
+
+def run(case: Case, reference: Reference | None) -> Row:
+    """Solve a case. A breakdown is a result like any other."""
+    try:
+        solution, failure = solve(case.problem, case.scheme, **case.arguments), None
+    except ConvergenceError as breakdown:
+        solution = breakdown.solution
+        failure = str(breakdown).partition(" The run so far is")[0]
+    history, stats, error = solution.history, solution.stats, nan
+    if reference is not None and reached(solution, case.arguments["t_end"]):
+        error = distance(solution.final, reference)
+    steps = slice(min(1, len(history) - 1), None)
+    return Row(
+        label=case.label,
+        scheme=stats.scheme,
+        degree=stats.degree,
+        unknowns=stats.unknowns,
+        t=solution.final.time,
+        min=float(history.min[steps].min()),
+        max=float(history.max[steps].max()),
+        mass=float(history.mass[-1]),
+        entropy_rose=_entropy_rose(solution),
+        error=error,
+        newton_iterations=stats.newton_iterations,
+        seconds=stats.seconds,
+        failure=failure,
+        solution=solution,
+    )
+
+
+def reached(solution: Solution, t_end: float) -> bool:
+    """Tell whether neither a failure nor a callback ended the run early."""
+    return isclose(solution.final.time, t_end, rel_tol=1e-9)
+
+
+def _entropy_rose(solution: Solution) -> bool | None:
+    entropy, space = solution.history.entropy, solution.final._space
+    # The integrand is a difference of numbers near 1, so its rounding scales with the domain.
+    rounding = 1e-12 * (entropy[:-1] + space.team.sum(space.part.owned_volumes.sum()))
+    if (np.diff(entropy) > rounding).any():
+        return True
+    return None if np.isnan(entropy).any() else False
