@@ -8,7 +8,7 @@ from math import inf
 from numbers import Real
 
 from skfkpp import InputError
-from skfkpp.forms import Discretisation, Dual, Faces, FaceTerm, Linear, Pair, Term, jump, mean
+from skfkpp.forms import Discretisation, Dual, Faces, FaceTerm, Linear, Pair, Term, jump, lagged, mean
 
 from .galerkin import Galerkin
 
@@ -50,5 +50,5 @@ class InteriorPenalty(Galerkin):
         c_inv = faces.c_inv if self.c_inv is None else self.c_inv
         weight = faces.diffusivity * (1.5 * self.degree**2 * c_inv**2 / faces.h)
         w_jump = jump(w.value)
-        flux = mean(w.mobility * w.flux) - weight * self.penalty_mobility(w) * w_jump
+        flux = mean(w.mobility * w.flux) - weight * self.penalty_mobility(lagged(w)) * w_jump
         return -flux * jump(v.value) - w_jump * mean(w.mobility * v.flux)

@@ -4,7 +4,7 @@ from .space.batches import Cells, Faces
 from .space.discretisation import Discretisation
 from .space.dual import Dual, Linear, exp
 from .space.terms import AssembledTerm, CellTerm, FaceTerm, Term
-from .space.traces import Pair, Test, Unknown, jump, larger, mean, stiffness
+from .space.traces import Pair, Test, Unknown, jump, lagged, larger, mean, stiffness
 from .variables import EXPONENTIAL, IDENTITY, LOGISTIC
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "Unknown",
     "exp",
     "jump",
+    "lagged",
     "larger",
     "mean",
     "stiffness",

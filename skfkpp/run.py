@@ -92,7 +92,7 @@ class Run:
             self.stepper.advance()
         else:
             with self.stats.timing("first guess"):
-                first = self.stepper.begin(Start(self.equation, self.data))
+                first = self.stepper.begin(Start(self.equation, self.data.level, self.data.nodal))
             self.recorder.begin(self.data, first)
         saved = self.recorder.step(self.stepper)
         if self.checkpoint and (saved or self.stepper.t >= self.settings.t_end or self.checkpoint.is_due()):
@@ -110,7 +110,7 @@ class Run:
     def _error(self, failure: StepFailure) -> ConvergenceError:
         if self.stats.steps == 0:
             with np.errstate(all="ignore"):
-                self.recorder.begin(self.data, self.equation.level(0.0, values=self.data.values))
+                self.recorder.begin(self.data, self.data.level)
         self.recorder.keep_latest()
         solution = self._solution()
         error = ConvergenceError(

@@ -22,7 +22,7 @@ class Transfer:
 
     def __init__(self, fine: Space) -> None:
         self.fine = fine
-        self.coarse = fine.sibling(1 if fine.continuous else fine.degree, continuous=True)
+        self.coarse = fine.sibling(1, continuous=True) if fine.continuous else fine.joined
         local = self.coarse.element.tabulate(fine.element.doflocs.T)[0]
         _, first = np.unique(fine.dofs, return_index=True)
         node, cell = np.divmod(first, fine.dofs.shape[1])

@@ -13,6 +13,7 @@ from ..algebra.solver import Reuse
 from ..errors import InputError
 from ..results.solution import Solution
 from ..settings import Settings
+from ..space.assembly import Derivative
 from ..stepping.data import InitialData
 from ..stepping.equation import Anchor
 from ..stepping.stepper import Stepper
@@ -71,7 +72,8 @@ class Checkpoint:
             "times": [level.t for level in levels],
             "dt": stepper.dt,
             "order": stepper.order,
-            "anchor": anchor and {"tau": anchor.tau, "t": anchor.t, **anchor.reuse._asdict()},
+            "rate": stepper.rate,
+            "anchor": anchor and {"tau": anchor.tau, "t": anchor.t, "derivative": anchor.derivative, **anchor.reuse._asdict()},
         }
         vectors = {f"levels/{i}": level.w for i, level in enumerate(levels) if level.w is not None}
         vectors |= {"anchor": anchor.w} if anchor else {}
@@ -105,13 +107,14 @@ class Checkpoint:
                 )
             solution = unpack(archive, self.space)
             self.stepper.dt, self.stepper.order = state["dt"], state["order"]
+            self.stepper.rate = state["rate"]
             self.stepper.levels = [
                 self.equation.level(t, piece(arrays[f"levels/{i}"], self.space))
                 for i, t in enumerate(state["times"])
             ]
             if about := state["anchor"]:
                 reuse = Reuse(about["direct"], about["pace"], about["lost"])
-                anchor = Anchor(piece(arrays["anchor"], self.space), about["tau"], about["t"], reuse)
+                anchor = Anchor(piece(arrays["anchor"], self.space), about["tau"], about["t"], Derivative(about["derivative"]), reuse)
         if about:
             self.equation.restore(anchor)
         return solution

@@ -54,8 +54,7 @@ class Recorder:
         else:
             shown, w = data.field()
             self.latest = Field(shown, equation.variable, w, 0.0, equation.shared.unit)
-            nodal = equation.variable.unknown(data.nodal_density)
-            self._rows.extend(self._measures.row(equation.level(0.0, values=data.values), nodal, 0))
+            self._rows.extend(self._measures.row(data.level, data.nodal, 0))
             self._measures.watch(0.0, space.from_cells(data.nodal_density))
         if self._pending and self._pending[0] == 0:
             self._pending.popleft()

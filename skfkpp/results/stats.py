@@ -24,6 +24,9 @@ class Stats:
         Adaptive steps that were repeated with a shorter length.
     order_reductions : int
         Steps taken at a lower order than the method's, to keep the scheme's bounds.
+    restarts : int
+        How often a sudden inflow made the run start again from its current state. `start` is the
+        least faithful of all starts.
     newton_iterations, jacobians, preconditioners, linear_solves, krylov_iterations : int
         Totals, with failed attempts.
     linear_fallbacks : int
@@ -43,6 +46,7 @@ class Stats:
     steps: int = 0
     rejected_steps: int = 0
     order_reductions: int = 0
+    restarts: int = 0
     newton_iterations: int = 0
     jacobians: int = 0
     preconditioners: int = 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
 from functools import cached_property, partial
 from typing import Any
 
@@ -23,6 +24,14 @@ from .traces import FLUX, SUP_NORM, VALUE, Pair, Test, Unknown
 _TESTS = Test(0), Test(1)
 
 
+class Derivative(IntEnum):
+    """How much of the Jacobian to assemble: none, all but what is marked as lagged, or all."""
+
+    NONE = 0
+    LAGGED = 1
+    EXACT = 2
+
+
 class Assembler:
     """Sums terms over batches of cells and faces, into a sparsity pattern that it keeps."""
 
@@ -30,10 +39,11 @@ class Assembler:
         self.discretisation, self.variable = discretisation, variable
         self._patterns: dict[bool, Pattern] = {}
 
-    def assemble(self, terms: Sequence[Term], w: Array, jacobian: bool = False) -> System:
+    def assemble(self, terms: Sequence[Term], w: Array, derivative: Derivative) -> System:
         """Return the sum of the terms at the coefficients `w`, rows scaled by the mobility."""
-        pattern = self._pattern(any(isinstance(t, FaceTerm) for t in terms)) if jacobian else None
-        total = _Sum(self.discretisation, self.variable, w, pattern)
+        with_faces = any(isinstance(term, FaceTerm) for term in terms)
+        pattern = self._pattern(with_faces) if derivative else None
+        total = _Sum(self.discretisation, self.variable, w, pattern, derivative)
         for batch, integrands in self._work(terms):
             total.add(batch, integrands)
         residual, matrix = total.residual, pattern and pattern.matrix(total.entries)
@@ -41,7 +51,7 @@ class Assembler:
             if isinstance(term, AssembledTerm):
                 rows = np.exp(-total.scales)
                 residual += rows * term.residual(w)
-                if jacobian:
+                if derivative:
                     matrix = (sparse.diags_array(rows) @ term.jacobian(w) + matrix).tocsr()
         return System(residual, matrix, total.scales)
 
@@ -64,8 +74,9 @@ class _Sum:
     """One assembly in progress."""
 
     def __init__(
-        self, shared: Discretisation, variable: Variable, w: Array, pattern: Pattern | None
+        self, shared: Discretisation, variable: Variable, w: Array, pattern: Pattern | None, derivative: Derivative
     ) -> None:
+        self.exact = derivative is Derivative.EXACT
         self.shared, self.variable, self.w, self.pattern = shared, variable, w, pattern
         self.scales = variable.log_mobility(Dual(w, {})).value
         self.residual = np.zeros(len(w))
@@ -105,7 +116,7 @@ class _Sum:
         side = batch.sides[k]
         local = self.w[side.dofs]
         value = self._dual(batch.tables.evaluate(VALUE, local)[0], k, VALUE)
-        unknown = Unknown(self.variable, value, shift, partial(self._sup_norm, side, k))
+        unknown = Unknown(self.variable, value, shift, partial(self._sup_norm, side, k), self.exact)
         gradient = batch.tables.evaluate(FLUX, local)
         if isinstance(batch, Cells):
             return unknown, np.einsum("abqn,bqn->aqn", batch.metric, gradient)

@@ -79,6 +79,12 @@ class Discretisation:
         return mean if mean.ndim == 1 else np.trace(mean) / self.space.dim
 
     @cached_property
+    def least_diffusivity(self) -> Array:
+        """The mean of D over each cell, in the direction in which it is least."""
+        mean = self.cell_mean(self.diffusion)
+        return mean if mean.ndim == 1 else np.linalg.eigvalsh(np.moveaxis(mean, -1, 0))[:, 0]
+
+    @cached_property
     def cells(self) -> list[Cells]:
         """The cells, in batches."""
         space = self.space

@@ -88,7 +88,23 @@ class Space:
         """Return the vector with these values at each cell's nodes, averaged where they meet."""
         dofs = self.dofs.ravel()
         total = np.bincount(dofs, np.broadcast_to(values, self.dofs.shape).ravel(), self.size)
-        return self.algebra.share(total / np.bincount(dofs))
+        return self.algebra.share(total / self._multiplicity)
+
+    @cached_property
+    def _multiplicity(self) -> Array:
+        return np.bincount(self.dofs.ravel())
+
+    @cached_property
+    def joined(self) -> Space:
+        """The continuous space of the same degree."""
+        return self.sibling(self.degree, continuous=True)
+
+    def without_jumps(self, w: Array) -> Array:
+        """Return the vector with its values averaged where nodes meet."""
+        if self.continuous:
+            return w
+        means = self.joined.from_cells(w.reshape(-1, len(self.dofs)).T)
+        return means[self.joined.dofs.T].ravel()
 
     @cached_property
     def whole(self) -> Space:

@@ -39,10 +39,10 @@ class Unknown:
     flux: Dual
 
     def __init__(
-        self, variable: Variable, value: Dual, shift: Array, sup_norm: Callable[[], Dual]
+        self, variable: Variable, value: Dual, shift: Array, sup_norm: Callable[[], Dual], exact: bool
     ) -> None:
         self.variable, self.value = variable, value
-        self._shift, self._sup_norm = shift, sup_norm
+        self._shift, self._sup_norm, self._exact = shift, sup_norm, exact
         self.log_mobility = variable.log_mobility(value)
         self.mobility = exp(self.log_mobility - shift)
 
@@ -114,3 +114,23 @@ def mean(x: Pair) -> Any:
 def larger(x: Pair) -> Dual:
     """Return the larger of the two sides of faces."""
     return maximum(x.minus, x.plus)
+
+
+def lagged(w: Pair) -> Pair:
+    """Return the unknown for a stiff factor, whose derivative misleads Newton far from a root.
+
+    Near the root, it is the unknown itself.
+    """
+    if w.minus._exact:
+        return w
+    return Pair(*map(_Frozen, (w.minus, w.plus)))
+
+
+class _Frozen:
+    """The traces of an unknown without their derivatives."""
+
+    def __init__(self, w: Unknown) -> None:
+        self._w = w
+
+    def __getattr__(self, name: str) -> Dual:
+        return Dual(getattr(self._w, name).value, {})

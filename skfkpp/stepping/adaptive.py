@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..variables import EMPTY
-from .equation import StepEquation
+from .equation import Effort, StepEquation
 from .formulas import local_error
 from .level import Level, weighted_sum
 from .newton import StepFailure
@@ -15,6 +15,8 @@ from .stepper import Stepper
 
 #: By how much a step of each order may exceed the one before, and leave the formula stable.
 GROWTH = {1: 3.0, 2: 2.0, 3: 1.5, 4: 1.25, 5: 1.15}
+#: The range of r·Δt in which fitting a formula to r is well conditioned and keeps it stable.
+FITTED = 0.02, 0.27
 
 
 class AdaptiveSteps(Stepper):
@@ -23,36 +25,46 @@ class AdaptiveSteps(Stepper):
     def __init__(self, equation: StepEquation, t_end: float, rtol: float, top_order: int) -> None:
         super().__init__(equation, t_end, dt=0.0, order=1)
         self.rtol, self.top_order = rtol, top_order
+        shared = equation.shared
+        self._growth = self.team.max(np.abs(shared.growth).max())
+        self._mixing = self.team.max((shared.diffusivity / shared.space.part.diameters**2).max())
+        #: A step that is too short to need an error estimate.
+        self._safe = 0.3 * rtol**0.5 / max(self._growth, self._mixing, 10 / t_end)
+        # Longer steps could pass over a pulse of a source or a boundary value.
+        self._longest = t_end / 50 if equation.loads.present else t_end
+        self._struggle = 0.0
 
     def begin(self, start: Start) -> Level:
-        """Take a first step too short to need an error estimate, unless the data forbid it."""
-        shared = self.equation.shared
-        growth = self.team.max(np.abs(shared.growth).max())
-        mixing = self.team.max((shared.diffusivity / shared.space.part.diameters**2).max())
-        self.dt = first = 0.3 * self.rtol**0.5 / max(growth, mixing, 10 / self.t_end)
+        """Take a step that is too short to need an error estimate, unless the data forbid it."""
+        first = self._safe
         # From rough data, one step to where the mesh resolves the tail errs less than smoothing.
         shortest = start.shortest_step(first)
-        if shortest <= min(0.1 / max(growth, 1e-300), 4 * self.t_end):
-            first = min(max(first, shortest), self.t_end)
-        self.stats.start, level, new = start.take(first)
-        self.levels = [new]
+        if shortest * max(self._growth / 0.3, self._mixing / 10, 5 / self.t_end) <= 1:
+            first = max(first, shortest)
+        level, new = start.take(min(self.t + first, self.t_end))
+        self.levels, self.dt, self.order, self.rate = [new], self._safe, 1, 0.0
         return level
 
     def advance(self) -> None:
         """Take the longest step that meets the tolerance and that Newton's method can solve."""
-        failures = 0
+        failures, rejected = 0, False
         while True:
-            left = self.t_end - self.t
-            dt = left if left <= 1.05 * self.dt else min(self.dt, left / 2)
+            left, dt = self.t_end - self.t, min(self.dt, self._longest)
+            dt = left if left <= 1.05 * dt else min(dt, left / 2)
             t = self.t_end if dt == left else self.t + dt
+            stuck = rejected and dt < 10 * self.rtol**0.5 * self._safe
+            if stuck and (start := self._restart(self._safe, min(self.t + self._safe, self.t_end))):
+                self.begin(start)
+                return
             if dt <= 1e-13 * self.t:
                 raise StepFailure(f"the step size fell to {dt:.2g}")
+            self.rate = self.rate if self._can_fit(self.order, dt) else 0.0
             old, tau, order = self._combination(t, self.order)
             try:
-                new = self._solve(old, tau, t, persist=failures >= 3)
+                new = self._solve(old, tau, t, Effort.FULL if failures == 4 else Effort.QUICK)
             except StepFailure:
-                failures += 1
-                if failures > 8:
+                failures, self._struggle = failures + 1, self._struggle + 1
+                if failures > 20 or self._struggle > 100:
                     raise
                 self.dt, self.order = dt / 3, min(order, 2)
             else:
@@ -60,8 +72,10 @@ class AdaptiveSteps(Stepper):
                     accepted = self._control(new, order, dt)
                 if accepted:
                     self.levels = [new, *self.levels[: self.top_order + 1]]
+                    self._struggle *= 1 - min(1, 100 * dt / self.t_end)  # forgiven by progress
                     return
             self.stats.rejected_steps += 1
+            rejected = True
 
     def _control(self, new: Level, order: int, dt: float) -> bool:
         """Choose the next step and order, and tell whether this step is accurate enough."""
@@ -69,26 +83,41 @@ class AdaptiveSteps(Stepper):
         if not orders:
             return True
         top, weights = self._weights(new, dt)
+        growth = self.equation.shared.top_growth
+        candidates = [(k, self.rate) for k in orders]
+        if self._can_fit(order, dt):
+            candidates.append((order, 0.0 if self.rate else growth))
         errors = {}
-        for k in orders:
+        for k, rate in candidates:
             past = self.levels[: k + 1]
-            factors = local_error([level.t for level in past], new.t)
+            factors = local_error([level.t for level in past], new.t, rate)
             _, error = weighted_sum(factors, [new, *past], top=top)
             by_cell = np.nan_to_num(new.space.weights @ np.abs(error) * weights, nan=1e300)
-            errors[k] = max(self.team.max(by_cell.max()) / self.rtol, 1e-10)
-        accepted = errors[order] <= 1
-        gains = {k: min((0.5 / e) ** (1 / (k + 1)), GROWTH[k]) for k, e in errors.items() if accepted or k <= order}
-        self.order = max(gains, key=lambda k: gains[k] * (1.02 if k == order else 1))
-        self.order = min(self.order, len(self.levels))
-        self.dt = dt * max(0.2, gains[self.order] if accepted else min(gains[self.order], 0.8))
+            errors[k, rate] = max(self.team.max(by_cell.max()) / self.rtol, 1e-10)
+        used = order, self.rate
+        accepted = errors[used] <= 1
+        gains = {
+            (k, rate): min((0.75 / error) ** (1 / (k + 1)), GROWTH[k] if accepted else 0.8)
+            for (k, rate), error in errors.items()
+            if accepted or k <= order
+        }
+        reluctance = {c: 1.0 if c == used else 1.02 if c[1] == self.rate else 1.08 for c in gains}
+        self.order, self.rate = max(gains, key=lambda c: gains[c] / reluctance[c])
+        self.dt = dt * max(0.2, gains[self.order, self.rate])
+        if self.rate:
+            self.dt = min(self.dt, 0.99 * FITTED[1] / growth)
         return accepted
+
+    def _can_fit(self, order: int, dt: float) -> bool:
+        return order > 1 and FITTED[0] < self.equation.shared.top_growth * dt < FITTED[1]
 
     def _weights(self, new: Level, dt: float) -> tuple[Array, Array]:
         """Return a shift for each cell, and the weight of an error in u / e^shift there.
 
         The error is relative in the bulk and in the tail that pulls a front, which grows at most
         at the rate 2r. A tail that is k times steeper grows at the rate (1 + k²) r, and the front
-        overtakes it: it matters only as u^((k - 1)/(k + 1)).
+        overtakes it: it matters only as u^((k - 1)/(k + 1)). What cannot grow into sight
+        before the end matters not at all.
         """
         weights, growth = new.space.weights, self.equation.shared.top_growth
         (top, rest), (top_before, rest_before) = new.distances[0], self.levels[0].distances[0]
@@ -99,6 +128,8 @@ class AdaptiveSteps(Stepper):
         peak = self.team.max(log_u.max())
         rate = (log_u - top_before - np.log(weights @ rest_before)) / dt
         steepness = np.sqrt(np.maximum(np.abs(rate / growth - 1), 1)) if growth else np.inf
-        importance = np.exp((log_u - peak) * (1 - 2 / (steepness + 1))) * (log_u > EMPTY / 2)
+        depth, horizon = log_u - peak, growth * (self.t_end - new.t) + 10
+        importance = np.exp(np.minimum(depth * (1 - 2 / (steepness + 1)), depth + horizon))
+        importance *= log_u > EMPTY / 2
         shift = np.maximum(top, top_before)
         return shift, importance * np.exp(np.minimum(shift - log_u, 50))

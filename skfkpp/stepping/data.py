@@ -14,6 +14,7 @@ from ..space.element import barycentric
 from ..space.quadrature import gauss_rule
 from ..space.space import Space
 from ..variables import Variable
+from .level import Level
 
 #: How many samples of the data a search for features inside the cells may take in all.
 SAMPLE_BUDGET = 2_000_000
@@ -45,9 +46,14 @@ class InitialData:
         self._average_fine_features()
 
     @cached_property
-    def values(self) -> Array:
-        """The unknown at the quadrature points."""
-        return self.variable.unknown(self.density)
+    def level(self) -> Level:
+        """The data as the level at t = 0."""
+        return Level(self.space, self.variable, 0.0, values=self.variable.unknown(self.density))
+
+    @cached_property
+    def nodal(self) -> Array:
+        """The unknown at the nodes of each cell."""
+        return self.variable.unknown(self.nodal_density)
 
     def field(self) -> tuple[Space, Array]:
         """Return a space and coefficients that show the data without overshoots.
@@ -55,15 +61,15 @@ class InitialData:
         They are the interpolant in the scheme's space if that fits, and else in the broken space,
         with the mean on each cell that a polynomial does not fit.
         """
-        space, nodal = self.space, self.variable.unknown(self.nodal_density)
+        space, nodal = self.space, self.nodal
         w = space.from_cells(nodal)
-        if not space.team.any(self.misfits(w[space.dofs], self.density).any()):
+        if not space.team.any(self._misfits(w[space.dofs], self.density).any()):
             return space, w
         means = self.variable.unknown(space.weights @ self.density)
         broken = space.sibling(space.degree, continuous=False)
-        return broken, broken.from_cells(np.where(self.misfits(nodal, self.density), means, nodal))
+        return broken, broken.from_cells(np.where(self._misfits(nodal, self.density), means, nodal))
 
-    def misfits(self, nodal: Array, density: Array) -> Array:
+    def _misfits(self, nodal: Array, density: Array) -> Array:
         """Tell for each cell whether the polynomial with these nodal values misses the density."""
         error = np.abs(self.variable.density(self.space.values @ nodal) - density).max(axis=0)
         peak = self.space.team.max(density.max())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from enum import Enum
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from ..algebra.solver import LinearSolver, Reuse, System
 from ..arrays import Array
 from ..results.stats import Stats
 from ..scheme import Scheme
-from ..space.assembly import Assembler
+from ..space.assembly import Assembler, Derivative
 from ..space.batches import Cells
 from ..space.discretisation import Discretisation
 from ..space.dual import Linear
@@ -25,12 +26,24 @@ from .level import Level
 from .newton import TOLERANCE, Newton, StepFailure
 
 
+class Effort(Enum):
+    """How hard to try. The values are the Newton iterations allowed from each guess."""
+
+    #: The given guesses only.
+    QUICK = 15
+    #: Also a step with an M-matrix as a guess.
+    COLD = 50
+    #: Also careful updates.
+    FULL = 60
+
+
 class Anchor(NamedTuple):
     """Where the current preconditioner was built, and how it has served."""
 
     w: Array
     tau: float
     t: float
+    derivative: Derivative
     reuse: Reuse
 
 
@@ -63,19 +76,15 @@ class StepEquation:
         return [CellTerm(change), *self._terms, *self.loads.terms(t)]
 
     def solve(
-        self, old: Level, tau: float, t: float, guesses: Iterable[Array], persist: bool
+        self, old: Level, tau: float, t: float, guesses: Iterable[Array], effort: Effort
     ) -> Level:
-        """Return the level at t, or raise `StepFailure`.
-
-        Each guess is tried in turn. With `persist`, so is a step with an M-matrix, and then all
-        of them again with careful updates.
-        """
+        """Return the level at t, or raise `StepFailure`."""
         self.attempted = t
         check_upper_bound(self.loads, old, tau, t, failed=False)
         equation = partial(self._linearise, self.terms(old.values, tau, t), tau, t)
         failure = StepFailure("there is no first guess")
-        for guess, careful in self._attempts(old, tau, t, guesses, persist):
-            limit = 150 if careful else 50 if persist else 15
+        for guess, careful in self._attempts(old, tau, t, guesses, effort):
+            limit = 150 if careful else effort.value
             try:
                 new = self.level(t, self._newton.solve(equation, guess, limit, careful))
                 with self.stats.timing("diagnostics"):
@@ -86,27 +95,39 @@ class StepEquation:
             except StepFailure as error:
                 failure = error
                 self._linear.forget()
-        if persist:
+        if effort is Effort.FULL:
             check_upper_bound(self.loads, old, tau, t, failed=True)
         raise failure
 
-    def _linearise(self, terms: list[Term], tau: float, t: float, w: Array, fresh: bool) -> System:
-        self.stats.jacobians += fresh
+    def is_swamped(self, w: Array, tau: float, t: float) -> bool:
+        """Tell whether the loads of a step bring in far more than the density beside them."""
+        if not (self.loads.present and self.variable.bounds):
+            return False
+        f, density = self.loads.source(t), self.variable.density
+        swamped = f is not None and (tau * f > 20 * density(self.space.at_points(w))).any()
+        for faces, a, g, _ in self.loads.exchanges(t):
+            u = density(faces.tables.evaluate(0, w[faces.sides[0].dofs])[0])
+            resistance = faces.h / faces.diffusivity
+            swamped |= (g * (resistance if a is None else np.minimum(1, a * resistance)) > 20 * u).any()
+        return self.space.team.any(swamped)
+
+    def _linearise(self, terms: list[Term], tau: float, t: float, w: Array, derivative: Derivative) -> System:
+        self.stats.jacobians += bool(derivative)
         with self.stats.timing("assembly"):
-            return self._assembler.assemble(terms, w, fresh)._replace(origin=(w, tau, t))
+            return self._assembler.assemble(terms, w, derivative)._replace(origin=(w, tau, t, derivative))
 
     def _attempts(
-        self, old: Level, tau: float, t: float, guesses: Iterable[Array], persist: bool
+        self, old: Level, tau: float, t: float, guesses: Iterable[Array], effort: Effort
     ) -> Iterator[tuple[Array, bool]]:
         tried = []
         for guess in guesses:
             tried.append(guess)
             yield guess, False
-        if self.variable.bounds and (persist or not tried or self.loads.present):
+        if self.variable.bounds and effort is not Effort.QUICK:
             with self.stats.timing("first guess"):
                 tried.append(self.guesses.step(old.values, tau, t))
             yield tried[-1], False
-        if persist and self.variable.bounds:
+        if effort is Effort.FULL and self.variable.bounds:
             yield from ((guess, True) for guess in tried[-2:])
 
     @property
@@ -114,14 +135,14 @@ class StepEquation:
         """What it takes to rebuild the current preconditioner."""
         if self._linear.reuse is None:
             return None
-        w, tau, t = self._linear.origin
-        return Anchor(w, tau, t, self._linear.reuse)
+        w, tau, t, derivative = self._linear.origin
+        return Anchor(w, tau, t, derivative, self._linear.reuse)
 
     def restore(self, anchor: Anchor) -> None:
         """Rebuild a preconditioner. The Jacobian does not depend on the old density."""
-        w, tau, t, reuse = anchor
+        w, tau, t, derivative, reuse = anchor
         terms = self.terms(self.space.at_points(w), tau, t)
-        self._linear.renew(self._linearise(terms, tau, t, w, fresh=True), reuse)
+        self._linear.renew(self._linearise(terms, tau, t, w, derivative), reuse)
 
 
 def _change_of_mass(

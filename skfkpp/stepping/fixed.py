@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import floor
 
+from .equation import Effort
 from .level import Level
 from .newton import StepFailure
 from .start import Start
@@ -34,9 +35,10 @@ class FixedSteps(Stepper):
         substep = end / 2 ** HALVINGS[self.order]
         if substep < end:
             shortest = start.shortest_step(substep)
-            while substep < min(shortest, end) and shortest < 8 * end:
+            # From rough data, a longer substep spares them the smoothing, if any is long enough.
+            while substep < min(shortest, end) and shortest * start.stable**2 < 6.5**2 * end:
                 substep *= 2
-        self.stats.start, first, new = start.take(substep)
+        first, new = start.take(substep)
         self.levels = [new, first]
         self._substep = substep if substep < self.dt and self.order > 1 else None
         self._reach(end)
@@ -73,11 +75,13 @@ class FixedSteps(Stepper):
         while True:
             old, tau, order = self._combination(t, order)
             try:
-                new = self._solve(old, tau, t, persist=True)
+                new = self._solve(old, tau, t, Effort.FULL)
             except StepFailure:
-                if order == 1:
+                if order > 1:
+                    order = 1
+                    continue
+                if (start := self._restart(tau, t)) is None:
                     raise
-                order = 1
-                continue
+                self.levels[0], new = start.take(t)
             self.stats.order_reductions += order < wanted
             return new

@@ -71,19 +71,20 @@ class Guesses:
             decay = np.maximum(shared.cell_mean(decays[bound]), 0.01)
             if np.any(gains[bound] > 0):
                 log = np.logaddexp(log, safe_log(np.asarray(gains[bound])))
-            exchanges = self._exchanges(bound, tau, t)
+            exchanges = self._exchanges(bound, tau, tau, t)
             logs.append(self._lumped.solve(log, tau * self.tensor, decay, exchanges))
         return self.variable.from_log_distances(logs)
 
-    def smoothed(self, old: Array, steepness: float, tau: float, t: float) -> list[Array]:
+    def smoothed(self, old: Array, steepness: Array | float, tau: float, contact: float, t: float) -> list[Array]:
         """Return the logarithms of the distances to the bounds, after smoothing.
 
-        Their tails fall by `steepness` over a cell. What flows in over a time τ is included.
+        Their tails fall by `steepness` over a cell. They include what sources and fluxes bring in
+        over a time τ, and what Dirichlet and Robin walls exchange over the time `contact`.
         """
         part = self.shared.space.part
         spread = np.eye(part.dim)[:, :, None] * (part.diameters / steepness) ** 2
         return [
-            self._lumped.solve(log, spread, 1.0, self._exchanges(bound, tau, t))
+            self._lumped.solve(log, spread, 1.0, self._exchanges(bound, tau, contact, t))
             for bound, log in enumerate(self._with_source(old, tau, t))
         ]
 
@@ -93,13 +94,13 @@ class Guesses:
             return logs
         return [np.logaddexp(log, safe_log(tau * s * f)) for log, s in zip(logs, (1, -1), strict=False)]
 
-    def _exchanges(self, bound: int, tau: float, t: float) -> list[Exchange]:
+    def _exchanges(self, bound: int, tau: float, contact: float, t: float) -> list[Exchange]:
         """Return the boundary conditions for u, or for 1 - u, shared out to the vertices."""
         found, frame, t_local = [], self.shared.frame, self.shared.mesh.t
         for faces, a, g, _ in self.loads.exchanges(t):
             side = faces.sides[0]
             on_face = np.arange(len(t_local))[:, None] != side.opposite
-            shares = tau * faces.measure / (len(t_local) - 1) * on_face
+            shares = (tau if a is None else contact) * faces.measure / (len(t_local) - 1) * on_face
             gain = (-g if bound else g) if a is None else a * (1 - g if bound else g)
             loss, gain = (
                 (frame.tables.weights[:, None] * rate).sum(axis=0) * shares

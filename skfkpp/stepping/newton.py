@@ -11,6 +11,7 @@ import numpy as np
 from ..algebra.solver import LinearSolver, Solved, System
 from ..arrays import Array
 from ..results.stats import Stats
+from ..space.assembly import Derivative
 from ..space.space import Space
 from ..variables import Variable
 
@@ -35,54 +36,66 @@ class Newton:
         self.tolerance = tolerance
 
     def solve(
-        self, equation: Callable[[Array, bool], System], w: Array, limit: int, careful: bool = False
+        self, equation: Callable[[Array, Derivative], System], w: Array, limit: int, careful: bool
     ) -> Array:
         """Return a root of the equation near w, or raise `StepFailure`.
 
-        The bold update acts on each node's density alone. The careful one shortens the whole
+        The usual update acts on each node's density alone. The `careful` one shortens the whole
         update to at most 1, which is slower but keeps its direction.
         """
-        team = self.space.team
-        fresh, previous, smallest, stalled = True, np.inf, np.inf, 0
+        team, derivative = self.space.team, Derivative.LAGGED
+        previous, smallest, stalled = np.inf, np.inf, 0
         for _ in range(limit):
             self.stats.newton_iterations += 1
-            if fresh:
-                system = None  # frees the old Jacobian first
-                system = equation(w, True)
-            else:
+            if derivative is Derivative.NONE:
                 assert system is not None
-                system = system._replace(residual=equation(w, False).residual)
+                system = system._replace(residual=equation(w, derivative).residual)
+            else:
+                system: System | None = None  # frees the old Jacobian first
+                system = equation(w, derivative)
             unit = 1.0 if self.variable.bounds else team.max(np.abs(w).max()) or 1.0
-            solved = self._update(system, fresh, unit)
-            assert solved.x is not None
-            magnitude = np.abs(solved.x) / unit
+            change, _, accuracy = self._direction(system, unit)
+            assert change is not None
+            magnitude = np.abs(change) / unit
             largest, size = team.max(np.array([magnitude.max(), (magnitude * self._weights(w)).max()]))
             if careful or not self.variable.bounds:
-                w = w - solved.x / max(1.0, largest * min(unit, 1.0))
+                w = w - change / max(1.0, largest * min(unit, 1.0))
             else:
-                w = self.variable.updated(w, -solved.x, fall=0.8)
+                w = self._updated(w, -change)
 
-            rate = max(size / previous, solved.accuracy) if isfinite(previous) else 1.0
+            rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
             if size * min(rate, 1.0) <= self.tolerance and largest < 0.1:
                 return w
-            if size <= 10 * TOLERANCE and rate > 0.5 and fresh and isfinite(previous):
+            if derivative is Derivative.EXACT and rate > 0.5 and size <= 10 * TOLERANCE:
                 return w  # rounding keeps it from going lower
             stalled = 0 if size < 0.9 * smallest or largest < 2 else stalled + 1
             if stalled > (40 if careful else 10):
                 break
-            # So close to the root, a new Jacobian gains less than it costs.
-            fresh = largest > 0.02 or (not fresh and rate > 0.05)
+            if largest > 0.3:
+                derivative = Derivative.LAGGED
+            elif largest > 0.02 or (isfinite(previous) and rate > 0.1):
+                derivative = Derivative.EXACT
+            else:  # so close to the root, a new Jacobian gains less than it costs
+                derivative = Derivative.NONE
             previous, smallest = size, min(size, smallest)
         raise StepFailure("Newton's method did not converge")
 
-    def _update(self, system: System, fresh: bool, unit: float) -> Solved:
-        total = system.residual[self.space.owned].sum() + (fresh and system.jacobian.data.sum())
-        if self.space.team.any(not isfinite(total)):
+    def _direction(self, system: System, unit: float) -> Solved:
+        if self.space.team.any(not isfinite(system.residual[self.space.owned].sum())):
             raise StepFailure("the equations overflowed")
         solved = self.linear.solve(system, partial(self._accuracy, unit))
         if solved.x is None:
             raise StepFailure("the Jacobian is singular")
         return solved
+
+    def _updated(self, w: Array, change: Array) -> Array:
+        """Return w after an update that is linear in u, but linear in w for the jumps.
+
+        The penalty is stiff, and linear in the jump of w.
+        """
+        smooth = self.space.without_jumps(change)
+        rough = np.clip((change - smooth) / np.maximum(1, np.abs(smooth)), -1, 1)
+        return self.variable.updated(w, smooth, fall=0.8) + rough
 
     def _accuracy(self, unit: float, size: float) -> float:
         """Return how well to solve for an update: no better than Newton's own next error."""

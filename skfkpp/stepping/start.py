@@ -1,15 +1,17 @@
-"""The first step, from data that may be exactly zero or jump inside a cell.
+"""A first step from data that may be exactly zero, jump inside a cell, or meet a sudden inflow.
 
-A step of length τ from such data has a tail that falls by h/√(Dτ) in log u over a cell. Up to a
-steepness of about ten, the schemes carry it. Beyond, their equations lose their root where the
-tail meets a wall, and a shorter step only makes that worse. So the data must change.
+Steepness is the fall of log u over a cell. A step of length τ from such data has a tail of
+steepness h/√(Dτ). Beyond about ten, the schemes' equations lose their root where the tail meets
+a wall, and a shorter step only makes that worse. And where steps are short, an error grows from
+cell to cell down a tail that is steeper than about three. So the data must change, as little as
+will do.
 """
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,20 +19,18 @@ import numpy as np
 from ..arrays import Array
 from ..errors import AccuracyWarning
 from ..space.dual import Dual
-from ..space.space import Space
-from .data import InitialData
-from .equation import StepEquation
+from .equation import Effort, StepEquation
 from .level import Level
 from .newton import StepFailure
 
-#: Steepnesses, as the fall of log u over a cell: the most to try, and what is carried with ease.
-STEEPEST, EASY = 13.0, 5.0
-#: The height of an added tail, relative to the data.
-TAIL = 1e-10
+#: The steepness that is borne at walls, and over a few cells away from them.
+AT_WALLS, INSIDE = 7.0, 15.0
+#: The kinds of start, from the most faithful to the least.
+KINDS = "direct", "tail", "smoothed"
 
 
 class Opening(NamedTuple):
-    """One way to take the first step: its name, the level at t = 0, and first guesses."""
+    """One way to take the step: its kind, the level to step from, and first guesses."""
 
     kind: str
     level: Level
@@ -38,111 +38,125 @@ class Opening(NamedTuple):
 
 
 class Start:
-    """Takes the first step from data that are as close to the user's as the mesh allows."""
+    """Takes one implicit Euler step from data that are as close to the given as the mesh allows.
 
-    def __init__(self, equation: StepEquation, data: InitialData) -> None:
-        self.equation, self.data = equation, data
-        self.space, self.variable, self.team = equation.space, equation.variable, data.space.team
+    Parameters
+    ----------
+    equation : StepEquation
+    given : Level
+        The data at the quadrature points.
+    nodal : ndarray
+        Their unknown at the nodes of each cell.
 
-    def shortest_step(self, t: float) -> float:
-        """Return the shortest first step that is easy from the data as they are; 0 if any is."""
-        if not self.variable.bounds or self._gentle(t) or self._gentle_with_tail(t):
+    Attributes
+    ----------
+    stable : float
+        The steepness that a tail of any length bears, however short the steps.
+    """
+
+    def __init__(self, equation: StepEquation, given: Level, nodal: Array) -> None:
+        self.equation, self.given, self._nodal = equation, given, nodal
+        self.space, self.variable, self.team = equation.space, equation.variable, given.space.team
+        self.stable = 3.5 if self.space.degree > 1 else 2.0 if self.space.dim == 1 else 2.5
+        self._interpolant = self.space.from_cells(nodal)
+        self._crossing_times = self.space.part.diameters**2 / equation.shared.least_diffusivity
+        growth = np.maximum(equation.shared.growth.max(axis=0), 0)
+        self._front_steepness = np.sqrt(growth * self._crossing_times)
+        # A tail that is flatter than a front would outrun it.
+        flattest = np.clip(1.1 * self._front_steepness, 1.5, self.stable)
+        self._tails = cache(lambda tau: self._spread(flattest, tau, tau))
+
+    def shortest_step(self, tau: float) -> float:
+        """Return the step that leaves the data's edges stable; 0 if a step of length τ does."""
+        if not self.variable.bounds or self._is_gentle(tau) or self._gentle_tail(tau):
             return 0.0
-        return self._crossing_time(near=t) / EASY**2
+        return self._crossing_time(near=tau) / self.stable**2
 
-    def take(self, t: float) -> tuple[str, Level, Level]:
-        """Take an implicit Euler step to t. Return the kind of start, and the two levels."""
-        failure = StepFailure("the data cannot be represented")
-        for kind, level, guesses in self._openings(t):
+    def take(self, t: float) -> tuple[Level, Level]:
+        """Step to t, or raise `StepFailure`. Return the level stepped from, and the new one."""
+        tau, stats = t - self.given.t, self.equation.stats
+        for kind, level, guesses in self._openings(tau):
+            last = kind == "smoothed" or not self.variable.bounds
             try:
-                new = self.equation.solve(level, t, t, guesses, persist=True)
+                new = self.equation.solve(level, tau, t, guesses, Effort.FULL if last else Effort.COLD)
             except StepFailure as error:
                 failure = error
                 continue
-            if kind != "direct":
+            if kind != "direct" and stats.start in ("", "direct"):
                 self._warn_if_coarse()
-            return kind, level, new
+            stats.start = max(kind, stats.start or kind, key=KINDS.index)
+            return level, new
         raise failure
 
-    def _openings(self, t: float) -> Iterator[Opening]:
-        level, data = self.equation.level, self.data
-        given = level(0.0, values=data.values)
+    def _openings(self, tau: float) -> Iterator[Opening]:
+        t, level = self.given.t, self.equation.level
+        if not self.variable.bounds or self._is_gentle(tau):
+            yield Opening("direct", self.given, [self._interpolant])
+        elif self._crossing_time() <= (INSIDE if self.space.dim == 1 else AT_WALLS) ** 2 * tau:
+            yield Opening("direct", self.given, [])
         if not self.variable.bounds:
-            yield Opening("direct", given, [self.space.from_cells(data.nodal_density)])
             return
-        if self._gentle(t):
-            yield Opening("direct", given, [self._interpolant])
-        elif self._crossing_time() <= STEEPEST**2 * t:
-            yield Opening("direct", given, [])
-        if self._gentle_with_tail(t) or self._crossing_time(near=t) <= STEEPEST**2 * t:
-            values, w = self._with_tail(t)
-            yield Opening("tail", level(0.0, values=values), [w] * self._gentle_with_tail(t))
-        for steepness, inflow in ((4.0, t), (3.0, self._crossing_time() / 9), (1.5, self._crossing_time() / 2)):
-            w = self._smoothed(steepness, max(t, inflow), t)
-            yield Opening("smoothed", level(0.0, w), [w])
+        if opening := self._gentle_tail(tau):
+            yield opening
+        if self._crossing_time(near=tau) <= INSIDE**2 * tau:
+            for share in (1e-10, 1e-5, 1e-2):
+                yield Opening("tail", level(t, values=self._with_tail(tau, share)[0]), [])
+        for steepness in (self.stable, 2.0, 1.0):
+            w = self._smoothed(steepness, tau)
+            yield Opening("smoothed", level(t, w), [w])
 
-    @cached_property
-    def _interpolant(self) -> Array:
-        return self.space.from_cells(self.variable.unknown(self.data.nodal_density))
+    def _is_gentle(self, tau: float) -> bool:
+        return self._carries(self._interpolant, self.given.values, AT_WALLS, tau)
 
-    @cached_property
-    def _joined(self) -> Space:
-        return self.space.sibling(self.space.degree, continuous=True)
+    def _gentle_tail(self, tau: float) -> Opening | None:
+        """Return the start from smooth data that are steep only where they are negligible."""
+        for share, steepest in ((1e-14, AT_WALLS), (1e-10, AT_WALLS), (1e-6, INSIDE)):
+            values, w = self._with_tail(tau, share)
+            if self._carries(w, values, steepest, tau):
+                # Where the tail joins, what the space cannot represent would grow down the tail.
+                tops = [log.max(axis=0) for log in self.variable.log_distances(values)]
+                faint = np.any([top < self.team.max(top.max()) - 7 for top in tops], axis=0)
+                values = np.where(faint, self.space.at_points(w), values)
+                return Opening("tail", self.equation.level(self.given.t, values=values), [w])
+        return None
 
-    def _is_carried(self, w: Array, values: Array, steepest: float, t: float) -> bool:
+    def _carries(self, w: Array, values: Array, steepest: float, tau: float) -> bool:
         """Tell whether w follows the values, is nowhere steep, and can take up the loads."""
-        nodal = w[self.space.dofs]
-        # Comparing with the continuous space finds the jumps of a broken one.
-        joined = self._joined.from_cells(nodal)[self._joined.dofs]
-        steep = np.ptp(nodal, axis=0).max() > steepest or np.abs(joined - nodal).max() > 1
-        misses = np.abs(self.space.values @ nodal - values).max() > 0.1 * steepest
-        return not self.team.any(steep or misses or self._swamped(w, t))
+        nodal, space = w[self.space.dofs], self.space
+        fits = np.abs(space.values @ nodal - values).max() <= 0.15 * steepest
+        fits &= np.ptp(nodal, axis=0).max() <= steepest
+        fits &= np.abs(w - space.without_jumps(w)).max() <= 1
+        return not (self.team.any(not fits) or self.equation.is_swamped(w, tau, self.given.t + tau))
 
-    def _swamped(self, w: Array, t: float) -> bool:
-        """Tell whether boundaries bring in far more than the density beside them."""
-        for faces, a, g, _ in self.equation.loads.exchanges(t):
-            nodal = w[faces.sides[0].dofs]
-            u = self.variable.density(faces.tables.evaluate(0, nodal)[0])
-            reach = g * faces.h / faces.diffusivity if a is None else g * np.minimum(1, a * faces.h / faces.diffusivity)
-            if (reach > 20 * u).any():
-                return True
-        f = self.equation.loads.source(t)
-        return f is not None and bool((t * f > 20 * self.data.density).any())
+    def _spread(self, steepness: Array | float, tau: float, contact: float) -> list[Array]:
+        """Return the log distances of the smoothed data, with the inflow of a step if it swamps them."""
+        t = self.given.t + tau
+        if not self.equation.is_swamped(self._interpolant, tau, t):
+            tau = contact = 0.0
+        return self.equation.guesses.smoothed(self.given.values, steepness, tau, contact, t)
 
-    def _gentle(self, t: float) -> bool:
-        return self._is_carried(self._interpolant, self.data.values, 8.0, t)
+    def _with_tail(self, tau: float, share: float) -> tuple[Array, Array]:
+        """Return the data with a share of them smoothed: at quadrature points, and interpolated."""
+        variable, space, tails = self.variable, self.space, self._tails(tau)
 
-    def _gentle_with_tail(self, t: float) -> bool:
-        if self.team.any(self.data.misfits(self._interpolant[self.space.dofs], self.data.density).any()):
-            return False
-        values, w = self._with_tail(t)
-        return self._is_carried(w, values, 20.0, t)
+        def mixed(values: Array, smooth: list[Array]) -> Array:
+            pairs = zip(variable.log_distances(values), smooth, strict=True)
+            logs = [np.logaddexp(a + np.log1p(-share), b + np.log(share)) for a, b in pairs]
+            return variable.from_log_distances(logs)
 
-    def _tails(self, t: float) -> list[Array]:
-        if not hasattr(self, "_tail_logs"):
-            self._tail_logs = self.equation.guesses.smoothed(self.data.values, EASY, t, t)
-        return self._tail_logs
+        nodal = mixed(self._nodal, [w[space.dofs] for w in tails])
+        return mixed(self.given.values, [space.at_points(w) for w in tails]), space.from_cells(nodal)
 
-    def _with_tail(self, t: float) -> tuple[Array, Array]:
-        """Return the data over a faint tail, at the quadrature points and as an interpolant."""
+    def _smoothed(self, steepness: float, tau: float) -> Array:
+        """Return smoothed data. Unless they include an inflow, they have the given mass."""
         variable, space = self.variable, self.space
-        tails = [log + np.log(TAIL) for log in self._tails(t)]
-
-        def lifted(values: Array, under: list[Array]) -> Array:
-            pairs = zip(variable.log_distances(values), under, strict=True)
-            return variable.from_log_distances([np.logaddexp(*pair) for pair in pairs])
-
-        nodal = lifted(variable.unknown(self.data.nodal_density), [w[space.dofs] for w in tails])
-        return lifted(self.data.values, [space.at_points(w) for w in tails]), space.from_cells(nodal)
-
-    def _smoothed(self, steepness: float, inflow: float, t: float) -> Array:
-        """Return smoothed data. Unless they include an inflow, they have the user's mass."""
-        variable, space = self.variable, self.space
-        if not self.team.any(self._swamped(self._interpolant, t)):
-            inflow = 0.0
-        logs = self.equation.guesses.smoothed(self.data.values, steepness, inflow, t)
-        w, mass = variable.from_log_distances(logs), space.integral(self.data.density)
-        for _ in range(0 if inflow else 30):
+        # A wall that holds a density must have made a layer as thick as the smoothing.
+        contact = max(tau, self._crossing_time() / steepness**2)
+        w = variable.from_log_distances(self._spread(steepness, tau, contact))
+        if self.equation.is_swamped(self._interpolant, tau, self.given.t + tau):
+            return w
+        mass = self.given.totals[0]
+        for _ in range(30):
             values = space.at_points(w)
             slope = space.integral(np.exp(variable.log_mobility(Dual(values, {})).value))
             missing = mass - space.integral(variable.density(values))
@@ -151,32 +165,26 @@ class Start:
             w = w + np.clip(missing / slope, -1, 1)
         return w
 
-    @cached_property
-    def _least_diffusivity(self) -> Array:
-        return np.linalg.eigvalsh(np.moveaxis(self.equation.guesses.tensor, -1, 0))[:, 0]
-
     def _crossing_time(self, near: float | None = None) -> float:
-        """Return the largest h²/D: of all cells, or of those at the edges of the data."""
-        times = self.space.part.diameters**2 / self._least_diffusivity
+        """Return the largest h²/D: of all cells, or of those just outside the data."""
+        times = self._crossing_times
         if near is not None:
             edge = np.zeros(len(times), dtype=bool)
-            for tail, log in zip(self._tails(near), self.variable.log_distances(self.data.values), strict=True):
+            logs = self.variable.log_distances(self.given.values)
+            for tail, log in zip(self._tails(near), logs, strict=True):
                 height = tail[self.space.dofs].max(axis=0)
-                edge |= (height > self.team.max(height.max()) + np.log(TAIL)) & (height > log.min(axis=0) + 3)
+                edge |= (height > self.team.max(height.max()) - 10) & (height > log.min(axis=0) + 3)
             times = times[edge]
         return float(self.team.max(times.max(initial=0)))
 
     def _warn_if_coarse(self) -> None:
-        growth = np.maximum(self.equation.shared.growth.max(axis=0), 0)
-        needed = 3 * np.sqrt(self._least_diffusivity / growth)
-        diameters = self.space.part.diameters
-        worst = np.argmax(diameters / needed)
-        ratio, h = max(self.team.gather((diameters[worst] / needed[worst], diameters[worst])))
-        if ratio > 1:
+        ratios, diameters = self._front_steepness / 3, self.space.part.diameters
+        ratio, h = max(self.team.gather((ratios.max(), diameters[ratios.argmax()])))
+        if ratio > 1 and self.team.rank == 0:
             warnings.warn(
                 f"The mesh is too coarse for the front: it has cells of size {h:.3g} where "
-                f"3√(D/r) is {h / ratio:.3g}. The initial data were given a tail at the scale of "
-                f"the cells, which runs too fast there. Refine to a cell size of {h / ratio:.3g}.",
+                f"3√(D/r) is {h / ratio:.3g}. The data were given a tail at the scale of the "
+                f"cells, which runs too fast there. Refine to a cell size of {h / ratio:.3g}.",
                 AccuracyWarning,
-                stacklevel=6,
+                stacklevel=7,
             )

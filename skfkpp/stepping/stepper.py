@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 from ..arrays import Array
-from .equation import StepEquation
+from .equation import Effort, StepEquation
 from .formulas import bdf, interpolate
 from .guesses import extrapolations
 from .level import Level, combine
@@ -23,11 +23,13 @@ class Stepper(ABC):
         The order that the next step tries.
     dt : float
         The length that it tries.
+    rate : float
+        The rate that its formula is fitted to; 0 for plain BDF.
     """
 
     def __init__(self, equation: StepEquation, t_end: float, dt: float, order: int) -> None:
         self.equation, self.stats, self.team = equation, equation.stats, equation.space.team
-        self.t_end, self.dt, self.order = t_end, dt, order
+        self.t_end, self.dt, self.order, self.rate = t_end, dt, order, 0.0
         self.levels: list[Level] = []
 
     @property
@@ -59,12 +61,20 @@ class Stepper(ABC):
     def _combination(self, t: float, order: int) -> tuple[Level, float, int]:
         """Return the old level and the τ of a BDF step, at the highest order that keeps the bounds."""
         for k in range(min(order, len(self.levels)), 0, -1):
-            tau, weights = bdf([level.t for level in self.levels[:k]], t)
+            tau, weights = bdf([level.t for level in self.levels[:k]], t, self.rate)
             if (old := combine(weights, self.levels[:k])) is not None:
                 return old, tau, k
         raise AssertionError("order 1 always keeps the bounds")
 
-    def _solve(self, old: Level, tau: float, t: float, persist: bool) -> Level:
+    def _solve(self, old: Level, tau: float, t: float, effort: Effort) -> Level:
         with self.stats.timing("first guess"):
             guesses = extrapolations(self.levels[:7], t)
-        return self.equation.solve(old, tau, t, guesses if persist else guesses[:1], persist)
+        return self.equation.solve(old, tau, t, guesses[:1] if effort is Effort.QUICK else guesses, effort)
+
+    def _restart(self, tau: float, t: float) -> Start | None:
+        """Return a new start from the newest level, if an inflow has set in that swamps it."""
+        level = self.levels[0]
+        if level.w is None or not self.equation.is_swamped(level.w, tau, t):
+            return None
+        self.stats.restarts += 1
+        return Start(self.equation, level, level.w[level.space.dofs])
