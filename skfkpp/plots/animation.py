@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import os
-import shutil
 from numbers import Real
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from matplotlib.animation import PillowWriter
-from matplotlib.colors import Normalize
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image  # comes with matplotlib
 
 from ..errors import InputError
 from ..files.atomic import replacing, writable
 from ..results.field import Field
 from ..results.solution import Solution
-from .fields import plot_field, shared_range
+from .fields import plot_field
+from .scales import extremes, with_one_norm
 
 
 def animate(solution: Solution, path: str | os.PathLike[str], fps: float, **options: Any) -> None:
@@ -39,27 +40,36 @@ def _write(
     fields: list[Field], path: str | os.PathLike[str], fps: Any, options: dict[str, Any]
 ) -> None:
     target = writable(path, "animation")
-    low, high = shared_range(fields, options)
-    is_profile = fields[0]._space.dim == 1
-    if isinstance(norm := options.get("norm"), Normalize):
-        norm.autoscale_None([low, high])
-    elif not is_profile:
-        options = {"vmin": low, "vmax": high, **options}
+    values, is_profile = extremes(fields, options), fields[0]._space.dim == 1
+    if not is_profile:
+        options = with_one_norm(options, values)
 
-    figure, writer = Figure(layout="constrained"), PillowWriter(fps=fps)
-    with TemporaryDirectory() as folder:
-        scratch = Path(folder, "frames.gif")  # Pillow takes the format from the extension
-        writer.setup(figure, scratch, dpi=100)
-        ax = figure.add_subplot()
-        for field in fields:
-            ax.clear()
-            plot_field(field, ax, **options)
-            if is_profile:
-                ax.update_datalim([(0, low), (0, high)], updatex=False)
-                ax.autoscale_view()
-                ax.set_title(f"t = {field.time:.4g}")
-            writer.grab_frame()
-            figure.set_layout_engine("none")  # or the axes would shift from frame to frame
-        writer.finish()
-        with replacing(target) as temporary:
-            shutil.copyfile(scratch, temporary)
+    figure = Figure(layout="constrained", dpi=100, facecolor="white")
+    ax, screen = figure.add_subplot(), FigureCanvasAgg(figure)
+    frames: list[Image.Image] = []
+    for field in fields:
+        ax.clear()
+        plot_field(field, ax, **options)
+        if is_profile:
+            ax.update_datalim([(0, values.min()), (0, values.max())], updatex=False)
+            ax.autoscale_view()
+            ax.set_title(f"t = {field.time:.4g}")
+        screen.draw()
+        figure.set_layout_engine("none")  # or the axes would shift from frame to frame
+        picture = Image.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB")
+        palette = frames[0] if frames else _palette(ax, picture)
+        frames.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+    with replacing(target) as temporary:
+        timing = {"duration": 10 * round(100 / fps), "loop": 0}
+        frames[0].save(temporary, "GIF", save_all=True, append_images=frames[1:], **timing)
+
+
+def _palette(ax: Axes, picture: Image.Image) -> Image.Image:
+    """Return the 256 colours of all frames. With its own, each frame would alter the scale."""
+    if not ax.collections:
+        return picture.quantize()
+    scale = ax.collections[0].cmap(np.r_[-1, np.linspace(0, 1, 222), 2], bytes=True)[:, :3]
+    greys = np.linspace((0, 0, 0), (255, 255, 255), 32).astype(np.uint8)
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.vstack([scale, greys]).tobytes())
+    return palette

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 
 from ..errors import InputError, unknown_name
-from .canvas import canvas, new_figure, passed_on
-from .fields import plot_field, shared_range
+from .canvas import canvas, new_figure
+from .fields import plot_field
 from .histories import QUANTITIES, plot_history
+from .scales import extremes, with_one_norm
 
 if TYPE_CHECKING:
     from ..studies.rows import Row
 
+_COLOURS = mpl.colormaps["viridis"].with_extremes(under="tab:red")
 _OVERVIEW = "min", "mass", "entropy"
 # Good schemes agree, and their lines would hide each other if all were solid.
 _DASHES = "-", "--", "-.", ":"
@@ -58,6 +59,8 @@ def _draw_curves(rows: Sequence[Row], quantity: str, ax: Axes, options: dict[str
         if row.failure:
             style = {"marker": "x", "markevery": [-1], **style}
         plot_history(row.solution.history, quantity, ax, **style)
+    if ax.dataLim.y1 < 10 * ax.dataLim.y0:
+        ax.set_yscale("linear")  # a logarithmic axis has hardly a tick within one decade
     if quantity == "entropy" and (lost := [r.label for r in rows if r.min < 0]):
         note = f"undefined while u < 0: {'; '.join(lost)}"
         ax.set_title(note if len(note) < 50 else "undefined while u < 0", fontsize="small")
@@ -77,11 +80,12 @@ def _field_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
     fields = [row.solution.final._whole() for row in rows]
     finished = [field for field, row in zip(fields, rows, strict=True) if not row.failure]
     colorbar = options.pop("colorbar", True)
+    values = extremes(finished or fields, options)  # a run that blew up must not set the scale
     if "norm" not in options:
-        # A run that blew up must not set the scale for the others.
-        high = max(shared_range(finished or fields, options)[1], np.finfo(float).tiny)
-        options["norm"] = Normalize(options.pop("vmin", 0), options.pop("vmax", high))
-    options.setdefault("cmap", mpl.colormaps["viridis"].with_extremes(under="tab:red"))
+        # Rounding keeps a tick at the capacity, which the density never quite reaches.
+        values = np.array([0, float(f"{values.max():.3g}") if values.max() > 0 else 1])
+    options = with_one_norm(options, values)
+    options.setdefault("cmap", _COLOURS if options["norm"].vmin == 0 else "viridis")
     columns = len(rows) if len(rows) <= 4 else 3 if len(rows) in (5, 6, 9) else 4
     lines, size = ceil(len(rows) / columns), np.ptp(fields[0].mesh.p, axis=1)
     aspect = np.clip(size[1] / size[0], 0.25, 1.5) if len(size) == 2 else 1
@@ -96,12 +100,10 @@ def _field_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
             if i % columns:
                 ax.set(ylabel="", yticklabels=[])
         if colorbar:
-            negative = any(row.min < 0 for row in rows)
             bar = panels[columns - 1].inset_axes((1.05, 0, 0.05, 1))
-            with passed_on(options, "tripcolor"):
-                figure.colorbar(
-                    panels[0].collections[0], bar, label="u", extend="min" if negative else None
-                )
+            marked = options["cmap"] is _COLOURS and any(row.min < 0 for row in rows)
+            label, extend = ("u (red: negative)", "min") if marked else ("u", "neither")
+            figure.colorbar(panels[0].collections[0], bar, label=label, extend=extend)
         curves = bottom.subplots()
         for quantity, ax in zip(_OVERVIEW, curves, strict=True):
             _draw_curves(rows, quantity, ax, {})

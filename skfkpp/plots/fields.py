@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -15,7 +14,7 @@ from matplotlib.tri import Triangulation
 from ..results.field import Field
 from ..results.solution import Solution
 from .canvas import canvas, passed_on
-from .samples import profile, surface, value_range
+from .samples import profile, surface
 from .sections import take_plane
 
 #: More profiles than this get a colour bar instead of a legend.
@@ -44,14 +43,6 @@ def plot_solution(solution: Solution, ax: Axes | None, **options: Any) -> Axes:
     return ax
 
 
-def shared_range(fields: Sequence[Field], options: dict[str, Any]) -> tuple[float, float]:
-    """Return the range of what `plot_field` draws of these fields with these options."""
-    if fields[0]._space.dim == 1:
-        return value_range([profile(field)[1] for field in fields])
-    plane = take_plane(fields[0].mesh, dict(options))
-    return value_range([np.array(value_range([surface(f, plane).values])) for f in fields])
-
-
 def _draw_profile(field: Field, ax: Axes, options: dict[str, Any]) -> None:
     take_plane(field.mesh, options)
     options.pop("colorbar", None)
@@ -64,30 +55,32 @@ def _draw_profile(field: Field, ax: Axes, options: dict[str, Any]) -> None:
 def _draw_by_time(fields: list[Field], ax: Axes, options: dict[str, Any]) -> None:
     # Viridis ends in a yellow that is too pale for a line.
     default = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
-    with passed_on(options, "plot"):
-        colours = ScalarMappable(
-            Normalize(fields[0].time, fields[-1].time), options.pop("cmap", default)
-        )
-    for field, colour in zip(
-        fields, colours.to_rgba(np.array([f.time for f in fields])), strict=True
-    ):
+    few, keyed = len(fields) <= LEGEND_ENTRIES, options.get("colorbar", True)
+    places = np.arange(len(fields)) if few else np.array([field.time for field in fields])
+    cmap = options.pop("cmap", default)
+    with passed_on({"cmap": cmap}, "ScalarMappable"):
+        scale = ScalarMappable(Normalize(places[0], places[-1]), cmap)
+    for field, colour in zip(fields, scale.to_rgba(places), strict=True):
         _draw_profile(field, ax, {"color": colour, **options})
-    if not options.get("colorbar", True):
-        return
-    if len(fields) <= LEGEND_ENTRIES:
+    if keyed and few:
         ax.legend()
-    else:
-        ax.figure.colorbar(colours, ax=ax, label="t")
+    elif keyed:
+        ax.figure.colorbar(scale, ax=ax, label="t")
 
 
 def _draw_surface(field: Field, ax: Axes, options: dict[str, Any]) -> None:
     plane, colorbar = take_plane(field.mesh, options), options.pop("colorbar", True)
     x, triangles, values = surface(field, plane)
-    # A field that is NaN everywhere keeps its axes and its colour bar, around one empty triangle.
-    grid = Triangulation(x[0], x[1], triangles if len(triangles) else [[0, 0, 0]])
+    known = np.isfinite(values)[triangles].all(axis=1)
+    # A field that is NaN everywhere keeps its colour bar, for one empty triangle.
+    grid = Triangulation(x[0], x[1], triangles[known] if known.any() else [[0, 0, 0]])
     with passed_on(options, "tripcolor"):
         style = {"shading": "gouraud", "rasterized": True, **options}
         picture = ax.tripcolor(grid, values, **style)
+    if not known.all():
+        # Gouraud shading leaves no seams between triangles, as flat shading would.
+        rest, grey = Triangulation(x[0], x[1], triangles[~known]), ListedColormap(["0.85"])
+        ax.tripcolor(rest, np.zeros(len(values)), shading="gouraud", cmap=grey, rasterized=True)
     if colorbar:
         # An inset follows the axes when their equal aspect shrinks them.
         bar = ax.inset_axes((1.03, 0, 0.035, 1))

@@ -14,7 +14,7 @@ from ..space.element import Lagrange, barycentric
 from .sections import Plane, section
 
 #: Coarse meshes are divided further than their degree asks for, up to about this many pieces.
-SEGMENTS, TRIANGLES = 2_000, 60_000
+SEGMENTS, TRIANGLES = 2_000, 30_000
 
 
 class Surface(NamedTuple):
@@ -26,7 +26,7 @@ class Surface(NamedTuple):
 
 
 def profile(field: Field) -> tuple[Array, Array]:
-    """Return x and the values from left to right, with NaN wherever the line must break."""
+    """Return x and the values from left to right, with NaN at each jump and each gap."""
     mesh = field._space.part.mesh
     pieces = max(_least_pieces(field), min(64, SEGMENTS // mesh.nelements))
     reference = np.linspace(0, 1, pieces + 1)
@@ -35,7 +35,8 @@ def profile(field: Field) -> tuple[Array, Array]:
     cells = np.array([x, field._in_cells(reference[None])])
     cells = np.where(first < second, cells, cells[:, ::-1])[..., np.argsort(first + second)]
     x, values = cells.transpose(0, 2, 1)
-    breaks = np.flatnonzero((x[1:, 0] != x[:-1, -1]) | (not field._space.continuous))
+    jumps = ~np.isclose(values[1:, 0], values[:-1, -1], rtol=1e-12, atol=0)
+    breaks = np.flatnonzero(jumps | (x[1:, 0] != x[:-1, -1]))
     at = (breaks + 1) * (pieces + 1)
     return np.insert(x.ravel(), at, np.nan), np.insert(values.ravel(), at, np.nan)
 
@@ -60,14 +61,6 @@ def surface(field: Field, plane: Plane | None = None) -> Surface:
     return _joined(lattice, np.delete(x, plane.axis, axis=0), values)
 
 
-def value_range(samples: list[Array]) -> tuple[float, float]:
-    """Return the least and the greatest finite value, or 0 and 1 if there is none."""
-    finite = [kept for values in samples if (kept := values[np.isfinite(values)]).size]
-    if not finite:
-        return 0.0, 1.0
-    return min(float(v.min()) for v in finite), max(float(v.max()) for v in finite)
-
-
 def _least_pieces(field: Field) -> int:
     # The density of a polynomial unknown is no polynomial: give it one degree more.
     return field._space.degree + bool(field._variable.bounds)
@@ -80,8 +73,7 @@ def _lattice(field: Field, triangles: int) -> Lagrange:
 
 
 def _joined(lattice: Lagrange, x: Array, values: Array) -> Surface:
-    """Return the surface of values ``(triangles, nodes)``, without the pieces that hold NaN."""
+    """Return the surface of values ``(triangles, nodes)``."""
     count, nodes = values.shape
     triangles = (nodes * np.arange(count)[:, None, None] + lattice.subcells()).reshape(-1, 3)
-    values = values.ravel()
-    return Surface(x.reshape(2, -1), triangles[np.isfinite(values)[triangles].all(axis=1)], values)
+    return Surface(x.reshape(2, -1), triangles, values.ravel())
