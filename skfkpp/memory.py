@@ -56,7 +56,7 @@ def available() -> float:
 def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Team) -> None:
     """Raise `InputError` if the run does not fit."""
     needed, unknowns = estimate(mesh, scheme, settings)
-    needed *= team.neighbours() / team.size
+    needed *= team.neighbours() / team.size  # this machine's share
     if needed > 5e7 and needed > (free := available()):
         raise InputError(
             f"This run needs about {needed / 1e9:,.1f} GB of memory for {unknowns:,} unknowns, and "

@@ -153,9 +153,8 @@ def _remedy(equation: StepEquation, solution: Solution) -> str:
             f"The density has gone negative (min u = {lowest:.3g}), and the reaction drives it on "
             "to -∞. Use 'dg-lambda' or 'cg-lambda', or refine the mesh."
         )
-    t, team = equation.attempted, shared.space.team
-    drains = [g for _, a, g, _ in equation.loads.exchanges(t) if a is None]
-    if team.any(any(v is not None and v.min() < 0 for v in (*drains, equation.loads.source(t)))):
+    team = shared.space.team
+    if equation.loads.extremes(equation.attempted)[0] < 0:
         return (
             "A negative source or flux may take more than there is. Model a loss by a negative "
             "growth rate or a Robin condition."

@@ -13,6 +13,9 @@ from ..arrays import Array
 if TYPE_CHECKING:
     from ..space.space import Space
 
+#: The separators up to which a factorisation beats multigrid, and up to which it is affordable.
+FASTEST_UP_TO, AFFORDABLE_UP_TO = 260, 5000
+
 
 def factorise(matrix: Any) -> Callable[[Array], Array]:
     """Return the function that solves systems with this matrix."""
@@ -27,9 +30,7 @@ def factorise(matrix: Any) -> Callable[[Array], Array]:
     return partial(factors.solve, trans="T")
 
 
-def factorisation_cost(space: Space) -> float:
-    """Estimate what a factorisation costs in solves with it, from its largest separator."""
-    unknowns = space.team.sum(space.size)
-    per_cell = 1 if space.continuous else len(space.dofs)
-    separator = per_cell * (unknowns / per_cell) ** (1 - 1 / space.dim)
-    return 6 + separator / (10 if space.dim == 3 else 6)
+def separator(space: Space) -> float:
+    """Estimate how many unknowns cut the mesh in two, which sets the cost of a factorisation."""
+    block = 1 if space.continuous else len(space.dofs)
+    return block * (space.whole.size / block) ** (1 - 1 / space.dim)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
-from .direct import factorisation_cost, factorise
+from .direct import factorise
 from .gmres import gmres
-from .solver import Solved, System
+from .solver import Accuracy, Solved, System
 from .transfer import Transfer, transfers
 
 if TYPE_CHECKING:
@@ -28,10 +28,6 @@ class LocalAlgebra:
         """Return the vector, which has no ghosts."""
         return vector
 
-    def direct_cost(self) -> float:
-        """Estimate what a factorisation costs, in applications of it."""
-        return factorisation_cost(self.space)
-
     def precondition(self, system: System, direct: bool) -> Callable[[Array], Array] | None:
         """Return a factorisation or a multigrid cycle, or None if the matrix is singular."""
         try:
@@ -47,13 +43,12 @@ class LocalAlgebra:
         self,
         system: System,
         preconditioner: Callable[[Array], Array],
-        accuracy: Callable[[float], float],
+        accuracy: Accuracy,
         limit: int,
     ) -> Solved:
         """Run left-preconditioned GMRES."""
         b = preconditioner(system.residual)
-        wanted = accuracy(float(np.abs(b).max()))
-        return gmres(lambda v: preconditioner(system.jacobian @ v), b, wanted, limit)
+        return gmres(lambda v: preconditioner(system.jacobian @ v), b, accuracy(b), limit)
 
     @cached_property
     def _transfers(self) -> list[Transfer]:

@@ -11,8 +11,7 @@ from pyamg import amg_core
 from scipy import sparse
 
 from ..arrays import Array
-from .direct import factorisation_cost, factorise
-from .solver import LinearSolver
+from .direct import FASTEST_UP_TO, factorise, separator
 from .transfer import Transfer
 
 if TYPE_CHECKING:
@@ -26,22 +25,14 @@ def cycle(space: Space, matrix: Any, scales: Array, transfers: Sequence[Transfer
     if not transfers:
         return _algebraic(matrix.tocsr())
     transfer, *rest = transfers
-    restriction, coarse_scales = transfer.restriction(scales)
-    coarse = restriction @ matrix.tocsr() @ transfer.prolongation
-    if factorisation_cost(transfer.coarse) <= LinearSolver.DIRECT_UP_TO:
-        below = factorise(_pruned(coarse, transfer.coarse))
+    restriction, coarse, coarse_scales = transfer.coarsen(matrix, scales)
+    if separator(transfer.coarse) <= FASTEST_UP_TO:
+        below = factorise(coarse)
     else:
-        below = cycle(transfer.coarse, _pruned(coarse, transfer.coarse), coarse_scales, rest)
-    block = 1 if space.continuous else len(space.dofs)
-    return _level(matrix, block, restriction, transfer.prolongation, below)
-
-
-def _pruned(matrix: sparse.csr_array, space: Space) -> sparse.csr_array:
-    """Drop what couples unknowns of different cells: the traces of face terms that cancel."""
-    dofs = space.dofs.T.astype(np.int32)
-    starts = np.arange(len(dofs) + 1, dtype=np.int32) * dofs.shape[1]
-    incidence = sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts))
-    return sparse.csr_array(matrix.multiply(incidence.T @ incidence))
+        below = cycle(transfer.coarse, coarse, coarse_scales, rest)
+    if space.continuous:
+        return _level(matrix, restriction, transfer.prolongation, below)
+    return _broken_level(matrix, len(space.dofs), restriction, transfer.prolongation, below)
 
 
 def _algebraic(matrix: sparse.csr_array) -> Apply:
@@ -53,33 +44,40 @@ def _algebraic(matrix: sparse.csr_array) -> Apply:
     )
     below = factorise(hierarchy.levels[-1].A)
     for level in reversed(hierarchy.levels[:-1]):
-        below = _level(level.A, 1, level.R, level.P, below)
+        below = _level(level.A, level.R, level.P, below)
     return lambda b: below(rows * b)
 
 
-def _level(matrix: Any, block: int, restriction: Any, prolongation: Any, below: Apply) -> Apply:
+def _broken_level(
+    matrix: Any, block: int, restriction: Any, prolongation: Any, below: Apply
+) -> Apply:
+    """Return the continuous correction, then one sweep over the cells for the jumps.
+
+    A sweep before the correction would cost more than it gains.
+    """
+    matrix, count = matrix.tobsr(blocksize=(block, block)), matrix.shape[0] // block
+    diagonal = matrix.indices == np.repeat(np.arange(count), np.diff(matrix.indptr))
+    inverses = np.linalg.inv(matrix.data[diagonal]).ravel()
+    arrays = matrix.indptr, matrix.indices, matrix.data.ravel()
+
+    def apply(b: Array) -> Array:
+        x = prolongation @ below(restriction @ b)
+        amg_core.block_gauss_seidel(*arrays, x, b, inverses, 0, count, 1, block)
+        return x
+
+    return apply
+
+
+def _level(matrix: Any, restriction: Any, prolongation: Any, below: Apply) -> Apply:
     """Return a forward sweep, the correction from the level below, and a backward sweep."""
-    count = matrix.shape[0] // block
-    if block == 1:
-        matrix = matrix.tocsr()
-
-        def sweep(x: Array, b: Array, *rows: int) -> None:
-            amg_core.gauss_seidel(matrix.indptr, matrix.indices, matrix.data, x, b, *rows)
-
-    else:
-        matrix = matrix.tobsr(blocksize=(block, block))
-        diagonal = matrix.indices == np.repeat(np.arange(count), np.diff(matrix.indptr))
-        inverses = np.linalg.inv(matrix.data[diagonal]).ravel()
-        arrays = matrix.indptr, matrix.indices, matrix.data.ravel()
-
-        def sweep(x: Array, b: Array, *rows: int) -> None:
-            amg_core.block_gauss_seidel(*arrays, x, b, inverses, *rows, block)
+    matrix, count = matrix.tocsr(), matrix.shape[0]
+    arrays = matrix.indptr, matrix.indices, matrix.data
 
     def apply(b: Array) -> Array:
         x = np.zeros_like(b)
-        sweep(x, b, 0, count, 1)
+        amg_core.gauss_seidel(*arrays, x, b, 0, count, 1)
         x += prolongation @ below(restriction @ (b - matrix @ x))
-        sweep(x, b, count - 1, -1, -1)
+        amg_core.gauss_seidel(*arrays, x, b, count - 1, -1, -1)
         return x
 
     return apply

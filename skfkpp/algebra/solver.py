@@ -7,11 +7,15 @@ from math import log10
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from ..arrays import Array
+from .direct import AFFORDABLE_UP_TO, FASTEST_UP_TO, separator
 
 if TYPE_CHECKING:
     from ..results.stats import Stats
+    from ..space.space import Space
 
 LINEAR_SOLVERS = ("auto", "direct", "iterative")
+#: Maps an estimate of the solution to the relative error that is wanted.
+Accuracy = Callable[[Array], float]
 
 
 class System(NamedTuple):
@@ -38,19 +42,13 @@ class Algebra(Protocol):
     def share(self, vector: Array) -> Array:
         """Return the vector with its ghost entries set to their owners' values."""
 
-    def direct_cost(self) -> float:
-        """Estimate what a factorisation costs, in applications of it."""
-
     def precondition(self, system: System, direct: bool) -> Any:
         """Return a factorisation or a multigrid cycle, or None if the matrix is singular."""
 
     def iterate(
-        self, system: System, preconditioner: Any, accuracy: Callable[[float], float], limit: int
+        self, system: System, preconditioner: Any, accuracy: Accuracy, limit: int
     ) -> Solved:
-        """Run left-preconditioned GMRES on ``jacobian @ x = residual``.
-
-        `accuracy` maps an estimate of max |x| to the relative error that is wanted.
-        """
+        """Run left-preconditioned GMRES on ``jacobian @ x = residual``."""
 
 
 class Reuse(NamedTuple):
@@ -66,32 +64,31 @@ class Reuse(NamedTuple):
 class LinearSolver:
     """GMRES with a factorisation or a multigrid cycle that serves for as long as it pays."""
 
-    #: Above this cost of a factorisation, multigrid is the faster start.
-    DIRECT_UP_TO = 30.0
-    #: What setting up multigrid costs, in iterations.
-    MULTIGRID_COST = 25.0
-
-    def __init__(self, algebra: Algebra, choice: str, stats: Stats) -> None:
-        self.algebra, self.stats = algebra, stats
-        self._direct_cost = algebra.direct_cost()
-        cheap = self._direct_cost <= self.DIRECT_UP_TO
-        self._starts_direct = choice == "direct" or (choice == "auto" and cheap)
+    def __init__(self, space: Space, choice: str, stats: Stats) -> None:
+        self.algebra, self.stats = space.algebra, stats
+        size = separator(space)
+        self._starts_direct = choice == "direct" or (choice == "auto" and size <= FASTEST_UP_TO)
+        # The attempts with a new preconditioner: whether it is direct, and the iterations allowed.
+        self._attempts = [(False, 150), (True, 10)] if size <= AFFORDABLE_UP_TO else [(False, 1000)]
+        if self._starts_direct:
+            self._attempts = [(True, 10)]
+        # What setting one up costs, in iterations, by whether it is direct.
+        self._costs = {False: 25.0, True: 8.0 if space.dim == 1 else 30 + size / 15}
         self._preconditioner: Any = None
         self.reuse: Reuse | None = None
         self.origin: Any = None
 
-    def solve(self, system: System, accuracy: Callable[[float], float]) -> Solved:
+    def solve(self, system: System, accuracy: Accuracy) -> Solved:
         """Solve a system. If multigrid fails, factorise; x is None only if that fails too."""
-        if self.reuse is not None and self.reuse.lost < self._cost():
-            budget = self._cost() - self.reuse.lost
+        if self.reuse is not None and (budget := self._costs[self.reuse.direct] - self.reuse.lost) > 0:
             solved = self._iterate(system, accuracy, int(4 * self.reuse.pace + budget))
             if solved.x is not None:
                 lost = max(0.0, solved.iterations - self.reuse.pace * _digits(solved) - 1)
                 self.reuse = self.reuse._replace(lost=self.reuse.lost + lost)
                 return solved
-        for direct in (True,) if self._starts_direct else (False, True):
+        for direct, limit in self._attempts:
             self.renew(system, Reuse(direct, 0.0, 0.0))
-            solved = self._iterate(system, accuracy, 10 if direct else 200)
+            solved = self._iterate(system, accuracy, limit)
             if solved.x is not None:
                 self.reuse = Reuse(direct, solved.iterations / _digits(solved), 0.0)
                 self.stats.linear_fallbacks += direct and not self._starts_direct
@@ -112,13 +109,7 @@ class LinearSolver:
         """Drop the preconditioner."""
         self._preconditioner = self.reuse = None
 
-    def _cost(self) -> float:
-        assert self.reuse is not None
-        if not self.reuse.direct:
-            return self.MULTIGRID_COST
-        return self._direct_cost
-
-    def _iterate(self, system: System, accuracy: Callable[[float], float], limit: int) -> Solved:
+    def _iterate(self, system: System, accuracy: Accuracy, limit: int) -> Solved:
         if self._preconditioner is None:
             return Solved(None, 0, 1.0)
         with self.stats.timing("linear solve"):

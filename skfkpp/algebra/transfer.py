@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -24,27 +24,33 @@ class Transfer:
         self.fine = fine
         self.coarse = fine.sibling(1, continuous=True) if fine.continuous else fine.joined
         local = self.coarse.element.tabulate(fine.element.doflocs.T)[0]
-        _, first = np.unique(fine.dofs, return_index=True)
-        node, cell = np.divmod(first, fine.dofs.shape[1])
-        row, column = np.nonzero(np.abs(local[node]) > 1e-12)
+        one_place = np.empty(fine.size, dtype=np.intp)
+        one_place[fine.dofs.ravel()] = np.arange(fine.dofs.size)
+        node, cell = np.divmod(one_place, fine.dofs.shape[1])
+        row, column = np.nonzero((np.abs(local) > 1e-12)[node])
         places = row.astype(np.int32), self.coarse.dofs[column, cell[row]].astype(np.int32)
-        self.prolongation = sparse.csr_array(
-            (local[node[row], column], places), shape=(fine.size, self.coarse.size)
-        )
+        shape = fine.size, self.coarse.size
+        self.prolongation = sparse.csr_array((local[node[row], column], places), shape=shape)
         self._transpose = self.prolongation.T.tocsr()
 
-    def restriction(self, scales: Array) -> tuple[sparse.csr_array, Array]:
-        """Return the restriction of rows that are divided by e^scales, and the coarse scales.
+        dofs = self.coarse.dofs.T.astype(np.int32)
+        starts = np.arange(len(dofs) + 1, dtype=np.int32) * dofs.shape[1]
+        incidence = sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts))
+        self._in_one_cell = (incidence.T @ incidence).tocsr()
 
-        It sums the rows unscaled, so that the face terms cancel as they do in the weak form.
+    def coarsen(self, matrix: Any, scales: Array) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
+        """Return the restriction, the coarse matrix and its scales, for rows divided by e^scales.
+
+        The restriction sums the rows unscaled, so that the face terms cancel as they do in the
+        weak form. What rounding leaves of them is dropped.
         """
         r = self._transpose.copy()
-        fine = scales[r.indices]
-        counts = np.diff(r.indptr)
-        mean = np.add.reduceat(fine * r.data, r.indptr[:-1]) / np.add.reduceat(r.data, r.indptr[:-1])
+        fine, starts = scales[r.indices], r.indptr[:-1]
+        mean = np.add.reduceat(fine * r.data, starts) / np.add.reduceat(r.data, starts)
         coarse = self.coarse.algebra.share(mean)
-        r.data *= np.exp(fine - np.repeat(coarse, counts))
-        return r, coarse
+        r.data *= np.exp(fine - np.repeat(coarse, np.diff(r.indptr)))
+        product = r @ (matrix.tocsr() @ self.prolongation)
+        return r, sparse.csr_array(product.multiply(self._in_one_cell)), coarse
 
 
 def transfers(space: Space) -> list[Transfer]:

@@ -33,14 +33,12 @@ class Series:
         if len(self._entries) == 0:  # an earlier run's index would mix its files with these
             team.once(lambda: _write_xml(self.path, self._index))
         stem = f"{self.path.stem}_{len(self._entries):04d}"
-        name = f"{stem}.vtu" if team.size == 1 else f"{stem}_{team.rank}.vtu"
-        arrays, piece = [], None
-        if (space.part.owners == team.rank).any():
-            with replacing(self.path.with_name(name)) as temporary:
-                arrays, piece = self._grids[space.continuous].write(temporary, field, arrival), name
-        pieces = [piece for piece in team.gather(piece) if piece]
+        name, pieces = f"{stem}.vtu", [f"{stem}_{rank}.vtu" for rank in range(team.size)]
+        own = name if team.size == 1 else pieces[team.rank]
+        with team.together(), replacing(self.path.with_name(own)) as temporary:
+            arrays = self._grids[space.continuous].write(temporary, field, arrival)
         if team.size > 1:
-            name, arrays = f"{stem}.pvtu", max(team.gather(arrays))
+            name = f"{stem}.pvtu"
             team.once(lambda: _write_xml(self.path.with_name(name), _joined(pieces, arrays)))
         ET.SubElement(self._entries, "DataSet", timestep=repr(field.time), part="0", file=name)
         team.once(lambda: _write_xml(self.path, self._index))

@@ -13,6 +13,7 @@ from ..arrays import Array, Indices
 from ..coefficients import as_tensor
 from ..problem import Problem
 from .batches import Cells, FaceFrame, Faces, Side, pick, slices
+from .part import neighbours
 from .quadrature import simplex_rule
 from .space import Space
 from .tables import Tables
@@ -113,7 +114,7 @@ class Discretisation:
     @cached_property
     def faces(self) -> list[Faces]:
         """The interior faces, in batches."""
-        cells, opposite = self.space.part.neighbours()
+        cells, opposite = neighbours(self.mesh.t)
         chunks = slices(cells.shape[1], len(self.frame.tables.weights))
         return [self.faces_of(cells[:, chunk], opposite[:, chunk]) for chunk in chunks]
 

@@ -57,6 +57,13 @@ class Loads:
             found.append((faces, a, g, border.kind is Dirichlet))
         return found
 
+    def extremes(self, t: float) -> tuple[float, float]:
+        """Return the least and the greatest of zero, the source and the boundary values."""
+        f = self.source(t)
+        values = [np.zeros(1), *(g for _, _, g, _ in self.exchanges(t)), *([] if f is None else [f])]
+        depth, top = self.shared.space.team.max(np.max([(-v.min(), v.max()) for v in values], axis=0))
+        return -depth, top
+
     def terms(self, t: float) -> list[Term]:
         """Return the terms of the residual at time t."""
         f = self.source(t)
@@ -67,11 +74,10 @@ class Loads:
         return terms
 
     def _penalty(self, faces: Faces) -> Array:
+        """Return Nitsche's penalty, four times what coercivity needs."""
         degree = self.shared.space.degree
-        return PEN * faces.diffusivity * faces.c_inv**2 * degree**2 / faces.h
+        return 4 * faces.diffusivity * faces.c_inv**2 * degree**2 / faces.h
 
-PEN = 4
-SYM = 1
 
 def _source(f: Array, w: Unknown, v: Test, cells: Cells) -> Linear:
     return w.scaled(-cells.pick(f)) * v.value
@@ -86,7 +92,7 @@ def _robin(a: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
 
 
 def _nitsche(penalty: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
-    return _above(g, w) * (penalty * v.value - SYM * v.flux) - w.mobility * w.flux * v.value
+    return _above(g, w) * (penalty * v.value - v.flux) - w.mobility * w.flux * v.value
 
 
 def _above(g: Array, w: Unknown) -> Dual:

@@ -87,15 +87,18 @@ class Part:
         """The function that finds the cells of points."""
         return Locator(self)
 
-    def neighbours(self) -> tuple[Indices, Indices]:
-        """Return the two cells of each interior face, and which vertex of each is not on it."""
-        t, count = self.mesh.t, len(self.cells)
-        faces = np.hstack([np.delete(t, k, axis=0) for k in range(self.dim + 1)])
-        order = np.lexsort(faces)
-        first = np.flatnonzero((np.diff(faces[:, order]) == 0).all(axis=0))
-        opposite, cells = np.divmod(np.array([order[first], order[first + 1]]), count)
-        by_cell = np.argsort(cells.min(axis=0), kind="stable")  # keeps assembly in the cache
-        return cells[:, by_cell], opposite[:, by_cell]
+
+def neighbours(t: Indices) -> tuple[Indices, Indices]:
+    """Return the two cells of each interior face, and which vertex of each is not on it.
+
+    The cells' vertices must be in ascending order.
+    """
+    faces = np.hstack([np.delete(t, k, axis=0) for k in range(len(t))])
+    order = np.lexsort(faces)
+    first = np.flatnonzero((np.diff(faces[:, order]) == 0).all(axis=0))
+    opposite, cells = np.divmod(np.array([order[first], order[first + 1]]), t.shape[1])
+    by_cell = np.argsort(cells.min(axis=0), kind="stable")  # keeps assembly in the cache
+    return cells[:, by_cell], opposite[:, by_cell]
 
 
 def simplex_mesh(points: Array, cells: Indices, **groups: Any) -> skfem.Mesh:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import partial
 from typing import NamedTuple
@@ -29,9 +29,9 @@ from .newton import TOLERANCE, Newton, StepFailure
 class Effort(Enum):
     """How hard to try. The values are the Newton iterations allowed from each guess."""
 
-    #: The given guesses only.
+    #: The first guess only.
     QUICK = 15
-    #: Also a step with an M-matrix as a guess.
+    #: All guesses, and a step with an M-matrix as a guess.
     COLD = 50
     #: Also careful updates.
     FULL = 60
@@ -60,7 +60,7 @@ class StepEquation:
         self.guesses = Guesses(scheme, shared, self.loads, linear_solver)
         self._terms = list(scheme.terms(shared))
         self._assembler = Assembler(shared, scheme.variable)
-        self._linear = LinearSolver(self.space.algebra, linear_solver, stats)
+        self._linear = LinearSolver(self.space, linear_solver, stats)
         # Newton's error is all that changes the mass when nothing else does.
         keeps_mass = not (self.loads.present or self.space.team.any(shared.growth.any()))
         tolerance = TOLERANCE * (1e-4 if keeps_mass else 1)
@@ -76,7 +76,7 @@ class StepEquation:
         return [CellTerm(change), *self._terms, *self.loads.terms(t)]
 
     def solve(
-        self, old: Level, tau: float, t: float, guesses: Iterable[Array], effort: Effort
+        self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
     ) -> Level:
         """Return the level at t, or raise `StepFailure`."""
         self.attempted = t
@@ -85,8 +85,9 @@ class StepEquation:
         failure = StepFailure("there is no first guess")
         for guess, careful in self._attempts(old, tau, t, guesses, effort):
             limit = 150 if careful else effort.value
+            is_close = len(guesses) > 1 and guess is guesses[0] and not careful  # an extrapolation
             try:
-                new = self.level(t, self._newton.solve(equation, guess, limit, careful))
+                new = self.level(t, self._newton.solve(equation, guess, limit, is_close, careful))
                 with self.stats.timing("diagnostics"):
                     if not self.loads.present:
                         check_step(self.scheme, self.shared, old, new, tau)
@@ -117,12 +118,10 @@ class StepEquation:
             return self._assembler.assemble(terms, w, derivative)._replace(origin=(w, tau, t, derivative))
 
     def _attempts(
-        self, old: Level, tau: float, t: float, guesses: Iterable[Array], effort: Effort
+        self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
     ) -> Iterator[tuple[Array, bool]]:
-        tried = []
-        for guess in guesses:
-            tried.append(guess)
-            yield guess, False
+        tried = list(guesses[:1] if effort is Effort.QUICK else guesses)
+        yield from ((guess, False) for guess in tried)
         if self.variable.bounds and effort is not Effort.QUICK:
             with self.stats.timing("first guess"):
                 tried.append(self.guesses.step(old.values, tau, t))

@@ -104,7 +104,7 @@ class LumpedStep:
         n, team, owned = len(log_y), self.space.team, self.linear.owned
         rows = np.repeat(np.arange(n), np.diff(coupling.indptr))
         diagonal, logs = np.log(mass + coupling.sum(axis=1)), np.log(coupling.data)
-        solver = LinearSolver(self.linear.algebra, self._choice, Stats())
+        solver = LinearSolver(self.linear, self._choice, Stats())
         for _ in range(100):
             terms, top = logs + log_y[coupling.indices], load.copy()
             np.maximum.at(top, rows, terms)
@@ -113,7 +113,7 @@ class LumpedStep:
             mix = sparse.csr_array((terms / total[rows], coupling.indices, coupling.indptr), (n, n))
             residual = log_y + diagonal - top - np.log(total)
             jacobian = (1 + 1e-12) * sparse.eye_array(n, format="csr") - mix
-            change = solver.solve(System(residual, jacobian, np.zeros(n)), lambda size: 1e-5).x
+            change = solver.solve(System(residual, jacobian, np.zeros(n)), lambda x: 1e-5).x
             if change is None:
                 break
             log_y = log_y - change

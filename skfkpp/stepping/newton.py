@@ -17,6 +17,7 @@ from ..variables import Variable
 
 #: The error left in the unknown, which for a logarithm is the relative error of the density.
 TOLERANCE = 1e-9
+Measure = Callable[[Array], Array]
 
 
 class StepFailure(ArithmeticError):
@@ -36,30 +37,33 @@ class Newton:
         self.tolerance = tolerance
 
     def solve(
-        self, equation: Callable[[Array, Derivative], System], w: Array, limit: int, careful: bool
+        self, equation: Callable[[Array, Derivative], System], w: Array, limit: int, is_close: bool, careful: bool
     ) -> Array:
         """Return a root of the equation near w, or raise `StepFailure`.
 
         The usual update acts on each node's density alone. The `careful` one shortens the whole
         update to at most 1, which is slower but keeps its direction.
         """
-        team, derivative = self.space.team, Derivative.LAGGED
+        # Lagging the penalty costs nothing while the jumps are small, and saves its derivative.
+        measure = self._measure(w)
+        has_jumps = measure(w - self.space.without_jumps(w))[1] > 1e-3
+        derivative = Derivative.EXACT if is_close and has_jumps else Derivative.LAGGED
         previous, smallest, stalled = np.inf, np.inf, 0
         for _ in range(limit):
             self.stats.newton_iterations += 1
+            if isfinite(previous) and (previous > 0.1 or not self.variable.bounds):
+                measure = self._measure(w)
             if derivative is Derivative.NONE:
                 assert system is not None
                 system = system._replace(residual=equation(w, derivative).residual)
             else:
                 system: System | None = None  # frees the old Jacobian first
                 system = equation(w, derivative)
-            unit = 1.0 if self.variable.bounds else team.max(np.abs(w).max()) or 1.0
-            change, _, accuracy = self._direction(system, unit)
+            change, _, accuracy = self._direction(system, measure)
             assert change is not None
-            magnitude = np.abs(change) / unit
-            largest, size = team.max(np.array([magnitude.max(), (magnitude * self._weights(w)).max()]))
+            largest, size = measure(change)
             if careful or not self.variable.bounds:
-                w = w - change / max(1.0, largest * min(unit, 1.0))
+                w = w - change / max(1.0, largest if self.variable.bounds else 1.0)
             else:
                 w = self._updated(w, -change)
 
@@ -80,10 +84,10 @@ class Newton:
             previous, smallest = size, min(size, smallest)
         raise StepFailure("Newton's method did not converge")
 
-    def _direction(self, system: System, unit: float) -> Solved:
+    def _direction(self, system: System, measure: Measure) -> Solved:
         if self.space.team.any(not isfinite(system.residual[self.space.owned].sum())):
             raise StepFailure("the equations overflowed")
-        solved = self.linear.solve(system, partial(self._accuracy, unit))
+        solved = self.linear.solve(system, partial(self._accuracy, measure))
         if solved.x is None:
             raise StepFailure("the Jacobian is singular")
         return solved
@@ -97,11 +101,29 @@ class Newton:
         rough = np.clip((change - smooth) / np.maximum(1, np.abs(smooth)), -1, 1)
         return self.variable.updated(w, smooth, fall=0.8) + rough
 
-    def _accuracy(self, unit: float, size: float) -> float:
+    def _accuracy(self, measure: Measure, estimate: Array) -> float:
         """Return how well to solve for an update: no better than Newton's own next error."""
-        size = max(size / unit, 1e-300)
-        return min(1e-2 if size > 1e-6 else 0.1, max(0.1 * size, 0.3 * self.tolerance / size))
+        largest, size = measure(estimate)
+        wanted = max(0.1 * largest, 0.3 * self.tolerance / max(size, 1e-300))
+        return min(wanted, 1e-2 if largest > 1e-4 else 0.1)
 
-    def _weights(self, w: Array) -> Array | float:
-        """Return less than 1 deep in a tail, where rounding in w is coarser."""
-        return np.maximum(1 / (1 + (w / 20) ** 2), 1e-4) if self.variable.bounds else 1.0
+    def _measure(self, w: Array) -> Measure:
+        """Return the function that gives an update's largest entry, and its weighted size.
+
+        An error is relative to the density: at each node for a logarithm, and else to the peak.
+        The weights fall to 1e-4 where the density, or 1 - u, is twenty orders below its peak.
+        """
+        team, unit, weights = self.space.team, 1.0, np.ones(1)
+        if self.variable.bounds:
+            log_u = np.minimum(w, 0)
+            depth = np.minimum(log_u - team.max(log_u.max()), -w if 1 in self.variable.bounds else 0)
+            weights = np.exp(np.clip(depth / 4 + 2, np.log(1e-4), 0))
+        else:
+            unit = team.max(np.abs(w).max())
+
+        def measure(change: Array) -> Array:
+            magnitude = np.abs(change)
+            sizes = team.max(np.array([magnitude.max(), (magnitude * weights).max()]))
+            return sizes / (unit or sizes[0] or 1.0)
+
+        return measure

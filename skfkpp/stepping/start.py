@@ -9,7 +9,6 @@ will do.
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..errors import AccuracyWarning
+from ..errors import warn_accuracy
 from ..space.dual import Dual
 from .equation import Effort, StepEquation
 from .level import Level
@@ -27,6 +26,10 @@ from .newton import StepFailure
 AT_WALLS, INSIDE = 7.0, 15.0
 #: The kinds of start, from the most faithful to the least.
 KINDS = "direct", "tail", "smoothed"
+_SMOOTHED_AGAIN = (
+    "A source or a boundary made a layer that is too thin for the cells, so the density was "
+    "smoothed at their scale during the run. Refine the mesh there, or take longer steps."
+)
 
 
 class Opening(NamedTuple):
@@ -84,6 +87,8 @@ class Start:
                 continue
             if kind != "direct" and stats.start in ("", "direct"):
                 self._warn_if_coarse()
+            if kind == "smoothed" and self.given.t > 0 and self.team.rank == 0:
+                warn_accuracy(_SMOOTHED_AGAIN)
             stats.start = max(kind, stats.start or kind, key=KINDS.index)
             return level, new
         raise failure
@@ -101,7 +106,7 @@ class Start:
         if self._crossing_time(near=tau) <= INSIDE**2 * tau:
             for share in (1e-10, 1e-5, 1e-2):
                 yield Opening("tail", level(t, values=self._with_tail(tau, share)[0]), [])
-        for steepness in (self.stable, 2.0, 1.0):
+        for steepness in (self.stable, 1.8, 1.0):
             w = self._smoothed(steepness, tau)
             yield Opening("smoothed", level(t, w), [w])
 
@@ -150,8 +155,10 @@ class Start:
     def _smoothed(self, steepness: float, tau: float) -> Array:
         """Return smoothed data. Unless they include an inflow, they have the given mass."""
         variable, space = self.variable, self.space
-        # A wall that holds a density must have made a layer as thick as the smoothing.
-        contact = max(tau, self._crossing_time() / steepness**2)
+        contact = tau
+        if steepness < self.stable or self.equation.stats.restarts > 1:
+            # The thin layer at a wall was not enough: give it the thickness of the smoothing.
+            contact = max(tau, self._crossing_time() / steepness**2)
         w = variable.from_log_distances(self._spread(steepness, tau, contact))
         if self.equation.is_swamped(self._interpolant, tau, self.given.t + tau):
             return w
@@ -181,10 +188,8 @@ class Start:
         ratios, diameters = self._front_steepness / 3, self.space.part.diameters
         ratio, h = max(self.team.gather((ratios.max(), diameters[ratios.argmax()])))
         if ratio > 1 and self.team.rank == 0:
-            warnings.warn(
+            warn_accuracy(
                 f"The mesh is too coarse for the front: it has cells of size {h:.3g} where "
                 f"3√(D/r) is {h / ratio:.3g}. The data were given a tail at the scale of the "
-                f"cells, which runs too fast there. Refine to a cell size of {h / ratio:.3g}.",
-                AccuracyWarning,
-                stacklevel=7,
+                f"cells, which runs too fast there. Refine to a cell size of {h / ratio:.3g}."
             )

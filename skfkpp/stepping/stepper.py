@@ -69,12 +69,17 @@ class Stepper(ABC):
     def _solve(self, old: Level, tau: float, t: float, effort: Effort) -> Level:
         with self.stats.timing("first guess"):
             guesses = extrapolations(self.levels[:7], t)
-        return self.equation.solve(old, tau, t, guesses[:1] if effort is Effort.QUICK else guesses, effort)
+        return self.equation.solve(old, tau, t, guesses, effort)
 
     def _restart(self, tau: float, t: float) -> Start | None:
         """Return a new start from the newest level, if an inflow has set in that swamps it."""
         level = self.levels[0]
-        if level.w is None or not self.equation.is_swamped(level.w, tau, t):
+        if level.w is None or self.stats.restarts >= 100:
+            return None
+        # The layer that an inflow left at the last start may have grown too steep since.
+        least, most = self.equation.loads.extremes(t)
+        again = self.stats.start == "smoothed" and least == 0 < most
+        if not (again or self.equation.is_swamped(level.w, tau, t)):
             return None
         self.stats.restarts += 1
         return Start(self.equation, level, level.w[level.space.dofs])
