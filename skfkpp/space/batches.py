@@ -114,10 +114,10 @@ class FaceFrame:
         self.nodes = np.array([space.element.renumbered(order) for order in self._vertices])
 
     def points(self, cells: Indices, opposite: Indices) -> Points:
-        """Return the quadrature points of faces, seen from inside `cells`."""
+        """Return the quadrature points of faces, as points of `cells`."""
         part = self.space.part
         vertices = part.vertices[self._vertices[opposite].T, cells]
-        return Points(part.domain, part.cells[cells], vertices, self.weights).nudged()
+        return Points(part.domain, part.cells[cells], vertices, self.weights)
 
     def normal(self, cells: Indices, opposite: Indices) -> tuple[Array, Array]:
         """Return the outward unit normals, of shape ``(dim, n)``, and the faces' measures."""

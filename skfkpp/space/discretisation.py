@@ -123,7 +123,7 @@ class Discretisation:
         frame, part = self.frame, self.space.part
         normal, measure = frame.normal(cells[0], opposite[0])
         tensors = [
-            as_tensor(self.problem._diffusion(frame.points(*side)), part.dim)
+            as_tensor(self.problem._diffusion(frame.points(*side).nudged()), part.dim)
             for side in zip(cells, opposite, strict=True)
         ]
         conormals = [np.einsum("ijqn,jn->iqn", tensor, normal) for tensor in tensors]

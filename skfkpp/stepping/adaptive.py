@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..variables import EMPTY
+from .checks import check_upper_bound
 from .equation import Effort, StepEquation
 from .formulas import local_error
 from .level import Level, weighted_sum
@@ -52,10 +53,12 @@ class AdaptiveSteps(Stepper):
             left, dt = self.t_end - self.t, min(self.dt, self._longest)
             dt = left if left <= 1.05 * dt else min(dt, left / 2)
             t = self.t_end if dt == left else self.t + dt
-            stuck = rejected and dt < 10 * self.rtol**0.5 * self._safe
-            if stuck and (start := self._restart(self._safe, min(self.t + self._safe, self.t_end))):
-                self.begin(start)
-                return
+            if rejected and dt < 10 * self.rtol**0.5 * self._safe:  # stuck: are the loads why?
+                ahead = min(self.t + self._safe, self.t_end)
+                check_upper_bound(self.equation.loads, self.levels[0], 10 * dt, ahead, failed=True)
+                if start := self._restart(self._safe, ahead):
+                    self.begin(start)
+                    return
             if dt <= 1e-13 * self.t:
                 raise StepFailure(f"the step size fell to {dt:.2g}")
             self.rate = self.rate if self._can_fit(self.order, dt) else 0.0

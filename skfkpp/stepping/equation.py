@@ -63,7 +63,8 @@ class StepEquation:
         self._linear = LinearSolver(self.space, linear_solver, stats)
         # Newton's error is all that changes the mass when nothing else does.
         keeps_mass = not (self.loads.present or self.space.team.any(shared.growth.any()))
-        tolerance = TOLERANCE * (1e-4 if keeps_mass else 1)
+        is_small = self.space.whole.size <= 2000  # and then more digits cost next to nothing
+        tolerance = TOLERANCE * (1e-4 if keeps_mass else 1e-2 if is_small else 1)
         self._newton = Newton(self.space, self.variable, self._linear, stats, tolerance)
 
     def level(self, t: float, w: Array | None = None, values: Array | None = None) -> Level:

@@ -12,7 +12,7 @@ from .stepper import Stepper
 
 #: How often a method of each order halves the step to start with. The error of the first, implicit
 #: Euler substep then stays under the method's own, down to the accuracy of Newton's method.
-HALVINGS = {1: 0, 2: 3, 3: 5, 4: 8, 5: 10}
+HALVINGS = {1: 0, 2: 4, 3: 6, 4: 8, 5: 9}
 
 
 def step_count(t_end: float, dt: float) -> int:
@@ -63,12 +63,20 @@ class FixedSteps(Stepper):
                 t = (round(self.t / self._substep) + 1) * self._substep
                 t = end if t > end - 1e-6 * self._substep else t
             self.levels.insert(0, self._step(t))
-            if self._substep is None:
-                del self.levels[self.order + 4 :]
-                self.levels[self.order :] = [level.light() for level in self.levels[self.order :] if level.w is not None]
-            elif round(t / self._substep) == 2 * (self.order - 1) and t < self.t_end:
-                self.levels = self.levels[::2]
-                self._substep = 2 * self._substep if 3 * self._substep < self.dt else None
+            self._double_substep()
+            if self._substep is None:  # beyond the formula's needs, levels serve only the guess
+                needed, older = self.levels[: self.order], self.levels[self.order : self.order + 4]
+                self.levels = needed + [level.light() for level in older if level.w is not None]
+
+    def _double_substep(self) -> None:
+        while self._substep is not None and self.t < self.t_end:
+            # The initial data lack the first substep's error. Used at each doubling, that
+            # difference would grow; so they serve only at the last.
+            is_last = 3 * self._substep > self.dt
+            if round(self.t / self._substep) != 2 * (self.order - is_last):
+                return
+            self.levels = self.levels[::2]
+            self._substep = None if is_last else 2 * self._substep
 
     def _step(self, t: float) -> Level:
         order = wanted = min(self.order, len(self.levels))

@@ -78,13 +78,34 @@ def weighted_sum(
     return top, sum(terms[1:], terms[0])
 
 
-def combine(weights: Sequence[float], levels: Sequence[Level]) -> Level | None:
-    """Return the level whose density is a weighted sum, or None if that breaks a bound."""
+def combine(weights: Sequence[float], levels: Sequence[Level], faint: float) -> Level | None:
+    """Return the level whose density is a weighted sum, or None if that breaks a bound.
+
+    A formula's parasitic modes may fade more slowly than a vanishing density, or than 1 - u, and
+    that must not cost the order everywhere. So where 1 - u is below `faint`, and where u swings
+    below rounding, the logarithm is extrapolated linearly instead.
+    """
     first = levels[0]
     if len(levels) == 1:
         return first
     space, variable = first.space, first.variable
     sums = [weighted_sum(weights, levels, bound) for bound in variable.bounds or [0]]
+    times = [level.t - first.t for level in levels]
+    ahead = np.dot(weights, times) / -times[1]
+    for bound in variable.bounds:
+        top, rest = sums[bound]
+        if bound:
+            cells = np.flatnonzero(top < np.log(faint))
+        else:
+            negligible = top < min(space.team.max(top.max()), 0) + np.log(1e-14)
+            newest_top, newest = first.distances[0]
+            swings = (rest < 0.5 * np.exp(newest_top - top) * newest).any(axis=0)
+            cells = np.flatnonzero(negligible & swings)
+        if len(cells):
+            now, before = (variable.log_distances(level.values[:, cells])[bound] for level in levels[:2])
+            log = now + np.clip(ahead * (now - before), -1, 1)
+            top[cells] = log.max(axis=0)
+            rest[:, cells] = np.exp(log - top[cells])
     if not variable.bounds:
         values = sums[0][1]
     elif space.team.any(min(rest.min() for _, rest in sums) <= 0):

@@ -22,8 +22,8 @@ from .equation import Effort, StepEquation
 from .level import Level
 from .newton import StepFailure
 
-#: The steepness that is borne at walls, and over a few cells away from them.
-AT_WALLS, INSIDE = 7.0, 15.0
+#: The steepness that is borne at walls, over a few cells away from them, and in smooth data.
+AT_WALLS, INSIDE, IN_DATA = 7.0, 12.5, 15.0
 #: The kinds of start, from the most faithful to the least.
 KINDS = "direct", "tail", "smoothed"
 _SMOOTHED_AGAIN = (
@@ -97,7 +97,7 @@ class Start:
         t, level = self.given.t, self.equation.level
         if not self.variable.bounds or self._is_gentle(tau):
             yield Opening("direct", self.given, [self._interpolant])
-        elif self._crossing_time() <= (INSIDE if self.space.dim == 1 else AT_WALLS) ** 2 * tau:
+        elif self._crossing_time() <= AT_WALLS**2 * tau or self._is_short_and_borne(tau):
             yield Opening("direct", self.given, [])
         if not self.variable.bounds:
             return
@@ -113,9 +113,15 @@ class Start:
     def _is_gentle(self, tau: float) -> bool:
         return self._carries(self._interpolant, self.given.values, AT_WALLS, tau)
 
+    def _is_short_and_borne(self, tau: float) -> bool:
+        """Tell whether the step's tail is in 1D, where walls bear more, and is few cells long."""
+        if self.space.dim > 1 or self._crossing_time() > INSIDE**2 * tau:
+            return False
+        return max(self.team.max(-log.min()) for log in self._tails(tau)) <= 30 * self.stable
+
     def _gentle_tail(self, tau: float) -> Opening | None:
         """Return the start from smooth data that are steep only where they are negligible."""
-        for share, steepest in ((1e-14, AT_WALLS), (1e-10, AT_WALLS), (1e-6, INSIDE)):
+        for share, steepest in ((1e-14, AT_WALLS), (1e-10, AT_WALLS), (1e-6, IN_DATA)):
             values, w = self._with_tail(tau, share)
             if self._carries(w, values, steepest, tau):
                 # Where the tail joins, what the space cannot represent would grow down the tail.

@@ -62,7 +62,7 @@ class Stepper(ABC):
         """Return the old level and the τ of a BDF step, at the highest order that keeps the bounds."""
         for k in range(min(order, len(self.levels)), 0, -1):
             tau, weights = bdf([level.t for level in self.levels[:k]], t, self.rate)
-            if (old := combine(weights, self.levels[:k])) is not None:
+            if (old := combine(weights, self.levels[:k], 1e-9 if self.rate else 1e-14)) is not None:
                 return old, tau, k
         raise AssertionError("order 1 always keeps the bounds")
 

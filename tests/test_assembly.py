@@ -1,0 +1,190 @@
+"""The fast assembly against plain scikit-fem, finite differences and the coercivity lemma."""
+
+from itertools import product
+from math import factorial, prod
+
+import numpy as np
+import pytest
+import skfem
+from problems import ALL, irregular
+from scipy.special import expit
+from skfem.helpers import dot, grad, mul
+
+import skfkpp
+from skfkpp.parallel.team import Team
+from skfkpp.registry import make_scheme
+from skfkpp.results.stats import Stats
+from skfkpp.space.assembly import Assembler, Derivative
+from skfkpp.space.discretisation import Discretisation
+from skfkpp.space.element import Lagrange
+from skfkpp.space.part import Part
+from skfkpp.space.quadrature import simplex_rule
+from skfkpp.space.space import Space
+from skfkpp.stepping.equation import StepEquation
+
+
+def discretise(problem, name, **options):
+    scheme = make_scheme(name, options)
+    space = Space(Part(problem.mesh, Team()), scheme.degree, scheme.continuous)
+    return scheme, Discretisation(problem, space, scheme.reacts)
+
+
+def assemble(scheme, shared, w, terms=None, derivative=Derivative.NONE):
+    """Return the residual and the Jacobian without their row scaling."""
+    system = Assembler(shared, scheme.variable).assemble(terms or scheme.terms(shared), w, derivative)
+    rows = np.exp(system.scales)
+    return rows * system.residual, derivative and rows[:, None] * system.jacobian.toarray()
+
+
+def random_tensors(rng, mesh):
+    a = rng.normal(size=(mesh.nelements, mesh.dim(), mesh.dim()))
+    return (a @ a.transpose(0, 2, 1) + 0.1 * np.eye(mesh.dim())).transpose(1, 2, 0)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+@pytest.mark.parametrize("order", range(1, 17))
+def test_quadrature_is_positive_and_exact(dim, order):
+    points, weights = simplex_rule(dim, order)
+    assert weights.min() > 0
+    for powers in product(range(order + 1), repeat=dim):
+        if sum(powers) == order:
+            exact = factorial(dim) * prod(map(factorial, powers)) / factorial(dim + order)
+            assert (points.T**powers).prod(axis=1) @ weights == pytest.approx(exact, rel=1e-10)
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(1, 7), (2, 3), (2, 7), (3, 2), (3, 4)])
+def test_the_continuous_element_is_continuous(dim, degree):
+    mesh = Part(irregular(dim, 2), Team()).mesh
+    sides = [
+        skfem.InteriorFacetBasis(mesh, Lagrange(dim, degree, True), side=k, intorder=4)
+        for k in (0, 1)
+    ]
+    w = np.random.default_rng(0).normal(size=sides[0].N)
+    np.testing.assert_allclose(sides[0].interpolate(w), sides[1].interpolate(w), atol=1e-11)
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(1, 1), (1, 4), (2, 1), (2, 3), (3, 1), (3, 2)])
+@pytest.mark.parametrize("name", ALL)
+def test_terms_equal_plain_scikit_fem_forms(name, dim, degree):
+    rng = np.random.default_rng(dim + degree)
+    mesh = irregular(dim, 2)
+    tensors, growth = random_tensors(rng, mesh), rng.normal(size=mesh.nelements)
+    problem = skfkpp.Problem(mesh, 0.5, diffusion=tensors, growth=growth)
+    options = {"c_inv": 1.3} if "dg" in name else {}
+    scheme, shared = discretise(problem, name, degree=degree, **options)
+    basis = shared.basis
+    w = rng.normal(scale=0.5, size=basis.N)
+    density, mobility = {
+        "u": (lambda w: w, lambda w: 1 + 0 * w),
+        "lambda": (np.exp, np.exp),
+        "logit": (expit, lambda w: expit(w) * expit(-w)),
+    }[name[3:]]
+
+    @skfem.LinearForm
+    def on_cells(v, at):
+        u = density(at.w)
+        flux = mobility(at.w) * mul(tensors[..., None], grad(at.w))
+        return dot(flux, grad(v)) - growth[:, None] * u * (1 - u) * v
+
+    expected = on_cells.assemble(basis, w=w)
+    if "dg" in name:
+        sides, cells = shared.facet_bases, np.array([side.tind for side in shared.facet_bases])
+        n, traces = sides[0].normals, [side.interpolate(w) for side in sides]
+        conormal = [mul(tensors[..., c, None], n) for c in cells]
+        across = [dot(c, n) for c in conormal]
+        omega = across[1] / sum(across), across[0] / sum(across)
+        m = [mobility(trace.value) for trace in traces]
+        corners = shared.mesh.p[:, shared.mesh.t]
+        diameters = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=0).max(axis=(0, 1))
+        sup = np.maximum(np.abs(w[basis.element_dofs]).max(0), np.abs(basis.interpolate(w)).max(1))
+        alpha = 1.5 * 1.3**2 * np.maximum(*m) ** 2 / mobility(-sup[cells].max(axis=0))[:, None]
+        penalty = 2 * omega[0] * across[0] * degree**2 / diameters[cells].min(axis=0)[:, None] * alpha
+        jump = traces[0] - traces[1]
+        flux = sum(omega[k] * m[k] * dot(conormal[k], grad(traces[k])) for k in (0, 1))
+        for k, sign in enumerate((1, -1)):
+
+            def on_faces(v, at, k=k, sign=sign):
+                symmetry = omega[k] * m[k] * dot(conormal[k], grad(v)) * jump
+                return (penalty * jump - flux) * sign * v - symmetry
+
+            expected += skfem.LinearForm(on_faces).assemble(sides[k])
+    found, _ = assemble(scheme, shared, w)
+    np.testing.assert_allclose(found, expected, atol=1e-11 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(("dim", "degree"), [(1, 3), (2, 1), (2, 2), (3, 1)])
+@pytest.mark.parametrize("name", [*ALL, "diffusion"])
+def test_jacobian_against_finite_differences(name, dim, degree):
+    rng = np.random.default_rng(dim)
+    mesh = irregular(dim, 2)
+    boundary = {"left": skfkpp.Dirichlet(0.3), "right": skfkpp.Robin(2, 2.5)}
+    problem = skfkpp.Problem(
+        mesh,
+        0.5,
+        diffusion=lambda x: (np.eye(dim)[..., None] + 0.3) * (1 + x[0]),
+        growth=lambda x: 1 - 2 * x[0],
+        capacity=lambda x: 1 + x[0],
+        source=lambda x, t: x[0] + t,
+        boundary=boundary | ({"sides": skfkpp.Flux(0.2)} if dim > 1 else {}),
+    )
+    options = {"epsilon": 0.1} if name == "dg-lambda" else {}
+    scheme, shared = discretise(problem, name, degree=degree, **options)
+    w, old = rng.normal(scale=0.7, size=(2, shared.space.size))
+    terms = StepEquation(scheme, shared, "auto", Stats()).terms(shared.space.at_points(old), 0.3, 1)
+    _, jacobian = assemble(scheme, shared, w, terms, Derivative.EXACT)
+    for direction in rng.normal(size=(3, len(w))):
+        plus, minus = (assemble(scheme, shared, w + h * direction, terms)[0] for h in (1e-7, -1e-7))
+        slope = jacobian @ direction
+        np.testing.assert_allclose((plus - minus) / 2e-7, slope, atol=1e-6 * np.abs(slope).max())
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_coercivity_lemma(seed):
+    """B(v; v, v) ≥ 2 ∫ |∇e^(v/2)|² + 2 C² ∫ p²/h [e^(v/2)]², on thin cells too."""
+    rng = np.random.default_rng(seed)
+    dim, degree = seed % 3 + 1, seed // 3 % 3 + 1
+    mesh = irregular(dim, 2, seed).scaled(list(10.0 ** rng.uniform(-2, 0, dim)))
+    scheme, shared = discretise(skfkpp.Problem(mesh, 1), "diffusion", degree=degree)
+    (faces,) = shared.faces
+    for size in (1e-3, 0.3, 3):
+        v = rng.normal(scale=size, size=shared.space.size)
+        inside = shared.basis.interpolate(v)
+        bound = (np.exp(inside) * dot(grad(inside), grad(inside)) / 2 * shared.basis.dx).sum()
+        roots = [np.exp(faces.tables.evaluate(0, v[side.dofs])[0] / 2) for side in faces.sides]
+        jumps = faces.tables.weights @ (roots[0] - roots[1]) ** 2 * faces.measure
+        bound += (2 * faces.c_inv**2 * degree**2 / faces.h * jumps).sum()
+        assert v @ assemble(scheme, shared, v)[0] >= bound
+
+
+@pytest.mark.parametrize("name", ["dg-lambda", "dg-logit"])
+@pytest.mark.parametrize("kind", ["tensors", "jumps", "jumps inside cells"])
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_worst_direction_is_coercive_for_any_diffusion(dim, kind, name):
+    rng = np.random.default_rng(dim)
+    mesh = irregular(dim, 2 if dim == 3 else 4).scaled([1, 0.05, 1][:dim])
+    diffusion = {
+        "tensors": random_tensors(rng, mesh),
+        "jumps": 1e4 ** rng.integers(0, 2, mesh.nelements),
+        "jumps inside cells": lambda x: 1e4 ** (np.sin(40 * x[0]) > 0.8),
+    }[kind]
+
+    def least_eigenvalue(**options):
+        problem = skfkpp.Problem(mesh, 1, diffusion=diffusion, growth=0)
+        scheme, shared = discretise(problem, name, degree=2, **options)
+        _, matrix = assemble(scheme, shared, np.zeros(shared.space.size), None, Derivative.EXACT)
+        values = np.linalg.eigvalsh(matrix)
+        return values[0] / values[-1]
+
+    assert least_eigenvalue() > -1e-13
+    assert least_eigenvalue(c_inv=0.2) < -1e-6
+
+
+@pytest.mark.parametrize("name", ["cg-lambda", "dg-lambda", "dg-logit"])
+def test_scaled_rows_do_not_underflow(name):
+    scheme, shared = discretise(skfkpp.Problem(irregular(2, 3), 1), name, degree=2)
+    w = np.random.default_rng(0).normal(size=shared.space.size)
+    assembler, terms = Assembler(shared, scheme.variable), scheme.terms(shared)
+    shallow, deep = (assembler.assemble(terms, w - d, Derivative.EXACT) for d in (60, 5000))
+    size = np.abs(shallow.jacobian.data).max()
+    np.testing.assert_allclose(deep.residual, shallow.residual, atol=1e-9 * size)
+    np.testing.assert_allclose(deep.jacobian.data, shallow.jacobian.data, atol=1e-9 * size)
