@@ -8,7 +8,18 @@ from math import inf
 from numbers import Real
 
 from skfkpp import InputError
-from skfkpp.forms import Discretisation, Dual, Faces, FaceTerm, Linear, Pair, Term, jump, lagged, mean
+from skfkpp.forms import (
+    Discretisation,
+    Dual,
+    Faces,
+    FaceTerm,
+    Linear,
+    Pair,
+    Term,
+    jump,
+    lagged,
+    mean,
+)
 
 from .galerkin import Galerkin
 

@@ -23,7 +23,9 @@ def progress_bar(
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| t = {n:.4g} of {total:.4g} [{elapsed}<{remaining}]"
     delay = 1 if wanted is None else 0
-    with tqdm(desc=label, initial=t, total=t_end, delay=delay, miniters=0, bar_format=layout) as bar:
+    with tqdm(
+        desc=label, initial=t, total=t_end, delay=delay, miniters=0, bar_format=layout
+    ) as bar:
 
         def show(t: float) -> None:
             bar.n = t

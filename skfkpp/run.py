@@ -53,12 +53,14 @@ class Run:
             space = Space(Part(problem.mesh, team), int(scheme.degree), scheme.continuous)
             shared = Discretisation(problem, space, scheme.reacts)
             _check_step_length(settings, shared.top_growth)
-            self.stats.unknowns = space.whole.size
+            self.stats.unknowns = space.total_size
             self.data = InitialData(shared, scheme.variable)
             self.equation = StepEquation(scheme, shared, settings.linear_solver, self.stats)
             self.stepper = _stepper(self.equation, settings)
             self.recorder = Recorder(self.equation, settings.save_at, settings.threshold, series)
-            self.checkpoint = checkpoint and Checkpoint(checkpoint, self.stepper, self.data, settings)
+            self.checkpoint: Checkpoint | None = None
+            if checkpoint is not None:
+                self.checkpoint = Checkpoint(checkpoint, self.stepper, self.data, settings)
 
     def resume(self) -> None:
         """Go to where the checkpoint is, if there is one."""
@@ -95,7 +97,9 @@ class Run:
                 first = self.stepper.begin(Start(self.equation, self.data.level, self.data.nodal))
             self.recorder.begin(self.data, first)
         saved = self.recorder.step(self.stepper)
-        if self.checkpoint and (saved or self.stepper.t >= self.settings.t_end or self.checkpoint.is_due()):
+        if self.checkpoint and (
+            saved or self.stepper.t >= self.settings.t_end or self.checkpoint.is_due()
+        ):
             self._write_checkpoint()
 
     def _write_checkpoint(self) -> None:

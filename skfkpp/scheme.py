@@ -51,7 +51,11 @@ class Scheme(ABC):
     entropy_stable: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        if isinstance(self.degree, bool) or not isinstance(self.degree, Integral) or self.degree < 1:
+        if (
+            isinstance(self.degree, bool)
+            or not isinstance(self.degree, Integral)
+            or self.degree < 1
+        ):
             raise InputError(f"degree is {self.degree!r}. Give a whole number from 1 up.")
 
     @abstractmethod

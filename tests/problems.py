@@ -34,7 +34,9 @@ def irregular(dim, n, seed=0, refinements=0):
     inside = (grid.p > 0) & (grid.p < 1)
     jitter = np.random.default_rng(seed).uniform(-1, 1, grid.p.shape) * (0.2 if dim == 3 else 0.3)
     p = grid.p + inside * jitter / n
-    mesh = type(grid)(p, Delaunay(p.T).simplices.T.copy() if dim == 2 else grid.t).refined(refinements)
+    mesh = type(grid)(p, Delaunay(p.T).simplices.T.copy() if dim == 2 else grid.t).refined(
+        refinements
+    )
     return mesh.with_boundaries(
         {
             "left": lambda x: x[0] == 0,

@@ -31,7 +31,9 @@ def discretise(problem, name, **options):
 
 def assemble(scheme, shared, w, terms=None, derivative=Derivative.NONE):
     """Return the residual and the Jacobian without their row scaling."""
-    system = Assembler(shared, scheme.variable).assemble(terms or scheme.terms(shared), w, derivative)
+    system = Assembler(shared, scheme.variable).assemble(
+        terms or scheme.terms(shared), w, derivative
+    )
     rows = np.exp(system.scales)
     return rows * system.residual, derivative and rows[:, None] * system.jacobian.toarray()
 
@@ -98,7 +100,9 @@ def test_terms_equal_plain_scikit_fem_forms(name, dim, degree):
         diameters = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=0).max(axis=(0, 1))
         sup = np.maximum(np.abs(w[basis.element_dofs]).max(0), np.abs(basis.interpolate(w)).max(1))
         alpha = 1.5 * 1.3**2 * np.maximum(*m) ** 2 / mobility(-sup[cells].max(axis=0))[:, None]
-        penalty = 2 * omega[0] * across[0] * degree**2 / diameters[cells].min(axis=0)[:, None] * alpha
+        penalty = (
+            2 * omega[0] * across[0] * degree**2 / diameters[cells].min(axis=0)[:, None] * alpha
+        )
         jump = traces[0] - traces[1]
         flux = sum(omega[k] * m[k] * dot(conormal[k], grad(traces[k])) for k in (0, 1))
         for k, sign in enumerate((1, -1)):

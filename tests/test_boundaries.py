@@ -28,7 +28,9 @@ def test_the_critical_length(scheme):
         return history.t, history.mass
 
     t, short = mass(2.5)
-    assert np.log(short[-2] / short[-1]) / (t[-1] - t[-2]) == pytest.approx(np.pi**2 / 2.5**2 - 1, rel=2e-3)
+    assert np.log(short[-2] / short[-1]) / (t[-1] - t[-2]) == pytest.approx(
+        np.pi**2 / 2.5**2 - 1, rel=2e-3
+    )
     t, long = mass(4)
     assert long[-1] == pytest.approx(long[-2], rel=1e-4)
     assert long[-1] > 1

@@ -89,9 +89,13 @@ def test_negative_growth_and_capacity(scheme):
 
 @pytest.mark.parametrize("scheme", ALL)
 def test_the_density_settles_at_a_varying_capacity(scheme):
-    problem = Problem(interval(40), 0.1, diffusion=1e-6, capacity=lambda x: 2 + np.cos(np.pi * x[0]))
+    problem = Problem(
+        interval(40), 0.1, diffusion=1e-6, capacity=lambda x: 2 + np.cos(np.pi * x[0])
+    )
     solution = solve(problem, scheme, degree=2, t_end=40, dt=0.5)
-    assert solution.final([0.3, 0.8]) == pytest.approx(2 + np.cos([0.3 * np.pi, 0.8 * np.pi]), rel=1e-4)
+    assert solution.final([0.3, 0.8]) == pytest.approx(
+        2 + np.cos([0.3 * np.pi, 0.8 * np.pi]), rel=1e-4
+    )
     assert solution.history.l1_distance[-1] < 1e-4
 
 
@@ -100,7 +104,12 @@ def test_a_field_continues_a_run():
     half = solve(problem, degree=2, t_end=0.2, dt=0.1).final
     whole = solve(problem, degree=2, t_end=0.4, dt=0.1).final
     assert solve(Problem(MESH, half), degree=2, t_end=0.2, dt=0.1).final.error(whole) < 1e-9
-    assert solve(Problem(irregular(2, 6), half), "cg-u", degree=2, t_end=0.2, dt=0.1).final.error(whole) < 1e-3
+    assert (
+        solve(Problem(irregular(2, 6), half), "cg-u", degree=2, t_end=0.2, dt=0.1).final.error(
+            whole
+        )
+        < 1e-3
+    )
 
 
 @pytest.mark.parametrize("kind", [skfem.MeshQuad, skfem.MeshHex])
@@ -109,25 +118,28 @@ def test_other_cells_are_split_with_their_data(kind):
     west = mesh.p[0, mesh.t].mean(axis=0) < 0.5
     walls = {"left": Dirichlet(0.2)}
     by_cell = final(mesh=mesh, growth=2.0 * west, boundary=walls)
-    assert by_cell.error(final(mesh=mesh, growth=lambda x: 2.0 * (x[0] < 0.5), boundary=walls)) < 1e-10
+    assert (
+        by_cell.error(final(mesh=mesh, growth=lambda x: 2.0 * (x[0] < 0.5), boundary=walls)) < 1e-10
+    )
 
 
-def loadable():
-    return [
-        "brain_coronal.vtu", "emilia.vtk", "ernie.xdmf", "line_1d.msh", "north_sea.msh",
-        "square_bin_physnames.msh", "square_quad.msh", "hybrid_tetwedge.msh", "gmsh-hex-20node.msh",
-        "sevenside-quad-15.exo", "oriented_squares.msh", "mixedtriquad.msh", "quadratic_tri.msh",
-        "troublesome_mesh.vtk", "cube_medium_hexa.mesh", "helmholtz_apartment.vtk", "abaqus_tet.inp",
-    ]  # fmt: skip
+LOADABLE = """
+    abaqus_tet.inp brain_coronal.vtu cube_medium_hexa.mesh emilia.vtk ernie.xdmf gmsh-hex-20node.msh
+    helmholtz_apartment.vtk hybrid_tetwedge.msh line_1d.msh mixedtriquad.msh north_sea.msh
+    oriented_squares.msh quadratic_tri.msh sevenside-quad-15.exo square_bin_physnames.msh
+    square_quad.msh troublesome_mesh.vtk
+"""
 
 
 @coarse_on_purpose
-@pytest.mark.parametrize("name", loadable())
+@pytest.mark.parametrize("name", LOADABLE.split())
 def test_a_short_run_on_other_peoples_meshes(name):
     mesh = skfkpp.load_mesh(corpus() / name)
     size, seed = np.ptp(mesh.p, axis=1).max(), mesh.p[:, mesh.t[:, 0]].mean(axis=1)
     problem = Problem(
-        mesh, lambda x: 0.8 * (np.linalg.norm(x.T - seed, axis=1) < size / 4), diffusion=1e-3 * size**2
+        mesh,
+        lambda x: 0.8 * (np.linalg.norm(x.T - seed, axis=1) < size / 4),
+        diffusion=1e-3 * size**2,
     )
     history = solve(problem, t_end=0.2, dt=0.1).history
     assert history.min[1:].min() > 0

@@ -71,7 +71,9 @@ def test_narrow_gaussian_is_not_smoothed(scheme, degree, dt):
     assert solution.stats.start == "tail"
 
 
-@pytest.mark.parametrize(("scheme", "dt"), [("dg-lambda", 0.2), ("dg-logit", 0.2), ("cg-lambda", None)])
+@pytest.mark.parametrize(
+    ("scheme", "dt"), [("dg-lambda", 0.2), ("dg-logit", 0.2), ("cg-lambda", None)]
+)
 def test_north_sea(scheme, dt):
     mesh = skfkpp.load_mesh(corpus() / "north_sea.msh")
     centres = mesh.p[:, mesh.t].mean(axis=1).T

@@ -21,7 +21,9 @@ def test_from_exactly_0_and_1_to_beyond_machine_precision(scheme, degree, steppi
 
 
 def test_the_room_keeps_its_rate_far_below_the_smallest_number(scheme):
-    final = solve(Problem(interval(4), lambda x: 0.5 + 0.1 * x[0]), scheme, t_end=1260, dt=0.9).final
+    final = solve(
+        Problem(interval(4), lambda x: 0.5 + 0.1 * x[0]), scheme, t_end=1260, dt=0.9
+    ).final
     assert final.coefficients == pytest.approx(1400 * np.log(1.9), abs=2)
 
 
@@ -40,7 +42,9 @@ def test_a_full_domain_stays_full(scheme):
 
 
 def test_where_capacity_varies_the_bound_is_its_maximum(scheme):
-    problem = Problem(interval(20), 2, diffusion=1e-2, capacity=lambda x: np.where(x[0] < 0.5, 2, 1))
+    problem = Problem(
+        interval(20), 2, diffusion=1e-2, capacity=lambda x: np.where(x[0] < 0.5, 2, 1)
+    )
     found, expected = (solve(problem, s, degree=3, t_end=3, dt=0.1) for s in (scheme, "cg-u"))
     assert found.history.max.max() <= 2
     assert found.final.error(expected.final) < 1e-4

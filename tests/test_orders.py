@@ -8,7 +8,7 @@ import skfkpp
 
 
 def closed(mesh, reacts):
-    """u = (1 + t) exp(Σ cos(πx) / 2d) / 5, which implicit Euler steps exactly."""
+    """U = (1 + t) exp(Σ cos(πx) / 2d) / 5, which implicit Euler steps exactly."""
     a = 0.5 / mesh.dim()
 
     def exact(x, t):
@@ -53,7 +53,7 @@ def test_order_in_space(scheme, dim, degree):
 
 
 def with_walls(mesh, kinds):
-    """u = (1 + t) e^(k·x) / 20, with a full tensor and a capacity that varies."""
+    """U = (1 + t) e^(k·x) / 20, with a full tensor and a capacity that varies."""
     dim = mesh.dim()
     k, tensor = np.array([0.9, 0.5, -0.4])[:dim], 0.1 * (np.eye(dim) + 0.3)
 
@@ -66,14 +66,18 @@ def with_walls(mesh, kinds):
 
     def source(x, t):
         u = exact(x, t)
-        return u / (1 + t) - k @ tensor @ k * (1 + t) * np.exp(k @ x) / 20 - u * (1 - u / (1 + x[0]))
+        return (
+            u / (1 + t) - k @ tensor @ k * (1 + t) * np.exp(k @ x) / 20 - u * (1 - u / (1 + x[0]))
+        )
 
     conditions = {
         "Dirichlet": skfkpp.Dirichlet(exact),
         "Flux": skfkpp.Flux(flux),
         "Robin": skfkpp.Robin(lambda x, t: 2 + t, lambda x, t: exact(x, t) + flux(x, t) / (2 + t)),
     }
-    walls = dict(zip(["left", "right", "sides"][: dim + 1], map(conditions.get, kinds), strict=False))
+    walls = dict(
+        zip(["left", "right", "sides"][: dim + 1], map(conditions.get, kinds), strict=False)
+    )
     problem = skfkpp.Problem(
         mesh,
         lambda x: exact(x, 0),

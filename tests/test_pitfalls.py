@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 import skfem
-from problems import ALL, POSITIVE, ball, coarse_on_purpose, interval, irregular, logistic, probes, step
+from problems import (
+    ALL,
+    POSITIVE,
+    ball,
+    coarse_on_purpose,
+    interval,
+    irregular,
+    logistic,
+    probes,
+    step,
+)
 
 import skfkpp
 from skfkpp import Dirichlet, Flux, InputError, Problem, Robin, solve
@@ -25,7 +35,9 @@ def test_a_step_with_a_negative_root_is_refused(scheme):
 
 @pytest.mark.parametrize("scheme", ALL)
 def test_a_micrometre_domain(scheme):
-    final = solve(Problem(interval(5, 0, 1e-6), 0.01, diffusion=1e-12), scheme, t_end=5, rtol=1e-7).final
+    final = solve(
+        Problem(interval(5, 0, 1e-6), 0.01, diffusion=1e-12), scheme, t_end=5, rtol=1e-7
+    ).final
     assert final(3e-7) == pytest.approx(0.59986, abs=2e-5)
 
 
@@ -127,11 +139,15 @@ def test_evaluation_at_vertices_and_outside(dim):
 def test_a_mesh_with_an_unused_point():
     clean = skfem.MeshTri().refined(2)
     mesh = skfem.MeshTri(np.hstack([[[9], [9]], clean.p]), clean.t + 1)
-    found, expected = (solve(Problem(m, lambda x: x[0]), "p1-u", t_end=1).final for m in (mesh, clean))
+    found, expected = (
+        solve(Problem(m, lambda x: x[0]), "p1-u", t_end=1).final for m in (mesh, clean)
+    )
     assert found.error(expected) < 1e-12
 
 
-MESH = irregular(2, 2).with_subdomains({"grey": lambda x: x[0] < 0.5, "white": lambda x: x[0] >= 0.5})
+MESH = irregular(2, 2).with_subdomains(
+    {"grey": lambda x: x[0] < 0.5, "white": lambda x: x[0] >= 0.5}
+)
 
 
 @pytest.mark.parametrize(

@@ -138,7 +138,10 @@ def test_adaptive_steps_recover_from_a_failed_solve(monkeypatch):
     assert solution.final(0.5) == pytest.approx(logistic(0.1, 2), rel=1e-3)
 
 
-@pytest.mark.parametrize(("dim", "scheme", "degree"), [(2, "dg-lambda", 2), (2, "cg-logit", 3), (3, "dg-logit", 1), (3, "p1-u", 1)])
+@pytest.mark.parametrize(
+    ("dim", "scheme", "degree"),
+    [(2, "dg-lambda", 2), (2, "cg-logit", 3), (3, "dg-logit", 1), (3, "p1-u", 1)],
+)
 def test_multigrid_agrees_with_the_factorisation(dim, scheme, degree, monkeypatch):
     monkeypatch.setattr("skfkpp.algebra.multigrid.FASTEST_UP_TO", 0)  # so that all levels work
     problem = Problem(irregular(dim, 20 if dim == 2 else 7), bump, diffusion=0.1)
@@ -154,6 +157,8 @@ def test_multigrid_agrees_with_the_factorisation(dim, scheme, degree, monkeypatc
 def test_a_failed_iteration_falls_back_on_the_factorisation(monkeypatch):
     monkeypatch.setattr("skfkpp.algebra.multigrid.cycle", lambda *_: lambda b: b * np.nan)
     problem = Problem(irregular(2, 4), bump)
-    direct, rescued = (solve(problem, t_end=0.2, dt=0.1, linear_solver=s) for s in ("direct", "iterative"))
+    direct, rescued = (
+        solve(problem, t_end=0.2, dt=0.1, linear_solver=s) for s in ("direct", "iterative")
+    )
     assert rescued.stats.linear_fallbacks > 0
     assert rescued.final.error(direct.final) < 1e-9

@@ -32,7 +32,9 @@ def test_entropy_inequality_and_mass_bounds(seed):
         lam = field.basis.interpolate(field.coefficients)
         u = np.exp(lam)
         dissipation = diffusion * u * dot(grad(lam), grad(lam)) / 2 + u * (u - 1) * lam
-        assert history.entropy[k + 1] + dt * (dissipation * field.basis.dx).sum() <= history.entropy[k]
+        assert (
+            history.entropy[k + 1] + dt * (dissipation * field.basis.dx).sum() <= history.entropy[k]
+        )
 
     def excess(u):
         return u * (np.log(u) - 1) + 1 - history.entropy[0]
@@ -62,7 +64,9 @@ def test_mass_is_conserved_and_own_entropy_falls_without_reaction(scheme, seed):
 @pytest.mark.parametrize("scheme", POSITIVE)
 @pytest.mark.parametrize("dim", [1, 2])
 def test_entropy_falls_across_a_jump_of_1e4_in_diffusion(scheme, dim):
-    mesh = irregular(dim, 12).with_subdomains({"all": lambda x: x[0] < 2, "fast": lambda x: x[0] < 0.45})
+    mesh = irregular(dim, 12).with_subdomains(
+        {"all": lambda x: x[0] < 2, "fast": lambda x: x[0] < 0.45}
+    )
     problem = skfkpp.Problem(mesh, ball, diffusion={"all": 1e-3, "fast": 10})
     history = skfkpp.solve(problem, scheme, degree=2, t_end=2, dt=0.2).history
     assert history.min[1:].min() > 0

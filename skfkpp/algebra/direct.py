@@ -33,4 +33,4 @@ def factorise(matrix: Any) -> Callable[[Array], Array]:
 def separator(space: Space) -> float:
     """Estimate how many unknowns cut the mesh in two, which sets the cost of a factorisation."""
     block = 1 if space.continuous else len(space.dofs)
-    return block * (space.whole.size / block) ** (1 - 1 / space.dim)
+    return block * (space.total_size / block) ** (1 - 1 / space.dim)

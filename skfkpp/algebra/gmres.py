@@ -17,9 +17,7 @@ from .solver import Solved
 RESTART = 30
 
 
-def gmres(
-    operator: Callable[[Array], Array], b: Array, accuracy: float, limit: int
-) -> Solved:
+def gmres(operator: Callable[[Array], Array], b: Array, accuracy: float, limit: int) -> Solved:
     """Solve ``operator(x) = b`` to a relative residual, in at most `limit` iterations."""
     x, r = np.zeros_like(b), b
     target, done = accuracy * float(np.linalg.norm(b)), 0

@@ -1,4 +1,4 @@
-"""A multigrid cycle: Gauss-Seidel down to continuous degree 1, and algebraic multigrid below."""
+"""A multigrid cycle: smoothing down to continuous degree 1, and algebraic multigrid below."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from scipy import sparse
 
 from ..arrays import Array
 from .direct import FASTEST_UP_TO, factorise, separator
-from .transfer import Transfer
+from .nodes import node_smoother
+from .transfer import Coarsened, Transfer
 
 if TYPE_CHECKING:
     from ..space.space import Space
@@ -25,14 +26,14 @@ def cycle(space: Space, matrix: Any, scales: Array, transfers: Sequence[Transfer
     if not transfers:
         return _algebraic(matrix.tocsr())
     transfer, *rest = transfers
-    restriction, coarse, coarse_scales = transfer.coarsen(matrix, scales)
+    level = transfer.coarsen(matrix, scales)
     if separator(transfer.coarse) <= FASTEST_UP_TO:
-        below = factorise(coarse)
+        below = factorise(level.matrix)
     else:
-        below = cycle(transfer.coarse, coarse, coarse_scales, rest)
+        below = cycle(transfer.coarse, level.matrix, level.scales, rest)
     if space.continuous:
-        return _level(matrix, restriction, transfer.prolongation, below)
-    return _broken_level(matrix, len(space.dofs), restriction, transfer.prolongation, below)
+        return _level(matrix, level.restriction, transfer.prolongation, below)
+    return _broken_level(matrix, transfer, level, below)
 
 
 def _algebraic(matrix: sparse.csr_array) -> Apply:
@@ -48,24 +49,35 @@ def _algebraic(matrix: sparse.csr_array) -> Apply:
     return lambda b: below(rows * b)
 
 
-def _broken_level(
-    matrix: Any, block: int, restriction: Any, prolongation: Any, below: Apply
-) -> Apply:
-    """Return the continuous correction, then one sweep over the cells for the jumps.
+def _broken_level(matrix: Any, transfer: Transfer, level: Coarsened, below: Apply) -> Apply:
+    """Return the continuous correction, then smoothing of the jumps.
 
-    A sweep before the correction would cost more than it gains.
+    Smoothing before the correction too would cost more than it gains.
     """
+    space, prolongation, restriction = transfer.fine, transfer.prolongation, level.restriction
+    by_node = space.degree == 1 or space.dim == 3
+    image, smoother = (level.image, node_smoother(matrix, transfer)) if by_node else (None, None)
+    sweep = _cell_sweep(matrix, len(space.dofs)) if space.degree > 1 else None
+
+    def apply(b: Array) -> Array:
+        correction = below(restriction @ b)
+        x = prolongation @ correction
+        if smoother is not None:
+            x += smoother @ (b - image @ correction)
+        if sweep is not None:
+            sweep(x, b)
+        return x
+
+    return apply
+
+
+def _cell_sweep(matrix: Any, block: int) -> Callable[[Array, Array], None]:
+    """Return block Gauss-Seidel over the cells, which inverts the mass matrix of any degree."""
     matrix, count = matrix.tobsr(blocksize=(block, block)), matrix.shape[0] // block
     diagonal = matrix.indices == np.repeat(np.arange(count), np.diff(matrix.indptr))
     inverses = np.linalg.inv(matrix.data[diagonal]).ravel()
     arrays = matrix.indptr, matrix.indices, matrix.data.ravel()
-
-    def apply(b: Array) -> Array:
-        x = prolongation @ below(restriction @ b)
-        amg_core.block_gauss_seidel(*arrays, x, b, inverses, 0, count, 1, block)
-        return x
-
-    return apply
+    return lambda x, b: amg_core.block_gauss_seidel(*arrays, x, b, inverses, 0, count, 1, block)
 
 
 def _level(matrix: Any, restriction: Any, prolongation: Any, below: Apply) -> Apply:

@@ -80,7 +80,10 @@ class LinearSolver:
 
     def solve(self, system: System, accuracy: Accuracy) -> Solved:
         """Solve a system. If multigrid fails, factorise; x is None only if that fails too."""
-        if self.reuse is not None and (budget := self._costs[self.reuse.direct] - self.reuse.lost) > 0:
+        if (
+            self.reuse is not None
+            and (budget := self._costs[self.reuse.direct] - self.reuse.lost) > 0
+        ):
             solved = self._iterate(system, accuracy, int(4 * self.reuse.pace + budget))
             if solved.x is not None:
                 lost = max(0.0, solved.iterations - self.reuse.pace * _digits(solved) - 1)

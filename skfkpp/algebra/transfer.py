@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,15 @@ from ..arrays import Array
 
 if TYPE_CHECKING:
     from ..space.space import Space
+
+
+class Coarsened(NamedTuple):
+    """A level of multigrid. `image` is the fine matrix times the prolongation."""
+
+    restriction: sparse.csr_array
+    image: sparse.csr_array
+    matrix: sparse.csr_array
+    scales: Array
 
 
 class Transfer:
@@ -38,8 +47,8 @@ class Transfer:
         incidence = sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts))
         self._in_one_cell = (incidence.T @ incidence).tocsr()
 
-    def coarsen(self, matrix: Any, scales: Array) -> tuple[sparse.csr_array, sparse.csr_array, Array]:
-        """Return the restriction, the coarse matrix and its scales, for rows divided by e^scales.
+    def coarsen(self, matrix: Any, scales: Array) -> Coarsened:
+        """Return the next level of a matrix whose rows are divided by e^scales.
 
         The restriction sums the rows unscaled, so that the face terms cancel as they do in the
         weak form. What rounding leaves of them is dropped.
@@ -49,8 +58,10 @@ class Transfer:
         mean = np.add.reduceat(fine * r.data, starts) / np.add.reduceat(r.data, starts)
         coarse = self.coarse.algebra.share(mean)
         r.data *= np.exp(fine - np.repeat(coarse, np.diff(r.indptr)))
-        product = r @ (matrix.tocsr() @ self.prolongation)
-        return r, sparse.csr_array(product.multiply(self._in_one_cell)), coarse
+        image = matrix.tocsr() @ self.prolongation
+        return Coarsened(
+            r, image, sparse.csr_array((r @ image).multiply(self._in_one_cell)), coarse
+        )
 
 
 def transfers(space: Space) -> list[Transfer]:

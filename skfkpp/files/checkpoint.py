@@ -38,13 +38,18 @@ class Checkpoint:
         }
         self._choices: dict[str, Any] = {
             "scheme": self.equation.stats.scheme,
-            **{k: v if isinstance(v, int | float | str | None) else type(v).__name__ for k, v in options.items()},
+            **{
+                k: v if isinstance(v, int | float | str | None) else type(v).__name__
+                for k, v in options.items()
+            },
             "method": settings.method,
             "dt": settings.dt,
             "rtol": None if settings.dt else settings.rtol,
             "threshold": settings.threshold,
             "source": shared.problem._source is not None,
-            "boundary": sorted(f"{b.kind.__name__} on {len(b.cells)} faces" for b in shared.problem._borders),
+            "boundary": sorted(
+                f"{b.kind.__name__} on {len(b.cells)} faces" for b in shared.problem._borders
+            ),
         }
         # Weighted by position, so that data which have only moved differ too.
         weights = 2 + np.cos(self.space.part.cells)
@@ -73,7 +78,13 @@ class Checkpoint:
             "dt": stepper.dt,
             "order": stepper.order,
             "rate": stepper.rate,
-            "anchor": anchor and {"tau": anchor.tau, "t": anchor.t, "derivative": anchor.derivative, **anchor.reuse._asdict()},
+            "anchor": anchor
+            and {
+                "tau": anchor.tau,
+                "t": anchor.t,
+                "derivative": anchor.derivative,
+                **anchor.reuse._asdict(),
+            },
         }
         vectors = {f"levels/{i}": level.w for i, level in enumerate(levels) if level.w is not None}
         vectors |= {"anchor": anchor.w} if anchor else {}
@@ -96,8 +107,12 @@ class Checkpoint:
                     "skfkpp.load(path).final as a Problem's initial."
                 )
             state, mesh = header["checkpoint"], self.space.part.domain
-            same = np.array_equal(arrays["points"], mesh.p) and np.array_equal(arrays["cells"], mesh.t)
-            self._compare(same and header["subdomains"] == list(map(str, mesh.subdomains or {})), state)
+            same = np.array_equal(arrays["points"], mesh.p) and np.array_equal(
+                arrays["cells"], mesh.t
+            )
+            self._compare(
+                same and header["subdomains"] == list(map(str, mesh.subdomains or {})), state
+            )
             if not state["times"]:
                 return None
             if state["times"][0] > self.settings.t_end * (1 + 1e-12):
@@ -114,7 +129,13 @@ class Checkpoint:
             ]
             if about := state["anchor"]:
                 reuse = Reuse(about["direct"], about["pace"], about["lost"])
-                anchor = Anchor(piece(arrays["anchor"], self.space), about["tau"], about["t"], Derivative(about["derivative"]), reuse)
+                anchor = Anchor(
+                    piece(arrays["anchor"], self.space),
+                    about["tau"],
+                    about["t"],
+                    Derivative(about["derivative"]),
+                    reuse,
+                )
         if about:
             self.equation.restore(anchor)
         return solution

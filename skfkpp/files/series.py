@@ -29,7 +29,9 @@ class Series:
         space, team = field._space, self.team
         if space.continuous not in self._grids:
             # The density of a polynomial unknown is no polynomial: give it one degree more.
-            self._grids = {space.continuous: Grid(space, space.degree + bool(field._variable.bounds))}
+            self._grids = {
+                space.continuous: Grid(space, space.degree + bool(field._variable.bounds))
+            }
         if len(self._entries) == 0:  # an earlier run's index would mix its files with these
             team.once(lambda: _write_xml(self.path, self._index))
         stem = f"{self.path.stem}_{len(self._entries):04d}"

@@ -50,7 +50,9 @@ def load(path: str | os.PathLike[str]) -> Solution:
             for kind in ("subdomains", "boundaries")
         }
         mesh = simplex_mesh(arrays["points"], arrays["cells"], **groups)
-        space = Space(Part(mesh, Team()), header["degree"], header["final"]["continuous"])
+        space = Space(
+            Part(mesh, Team(), reorder=False), header["degree"], header["final"]["continuous"]
+        )
         return unpack(archive, space)
 
 
@@ -58,10 +60,15 @@ def pack(solution: Solution) -> Archive:
     """Return the archive of a solution. Only the first process keeps the gathered fields."""
     mesh, history = solution.final.mesh, solution.history
     arrays = {"points": mesh.p, "cells": mesh.t}
-    header: dict[str, Any] = {"degree": solution.final._space.degree, "stats": asdict(solution.stats)}
+    header: dict[str, Any] = {
+        "degree": solution.final._space.degree,
+        "stats": asdict(solution.stats),
+    }
     for kind, groups in (("subdomains", mesh.subdomains), ("boundaries", mesh.boundaries)):
         header[kind] = [str(name) for name in groups or {}]
-        arrays |= {f"{kind}/{i}": np.asarray(group) for i, group in enumerate((groups or {}).values())}
+        arrays |= {
+            f"{kind}/{i}": np.asarray(group) for i, group in enumerate((groups or {}).values())
+        }
     arrays |= {f"history/{name}": getattr(history, name) for name in COLUMNS}
     arrays |= {f"region_means/{i}": v for i, v in enumerate(history.region_means.values())}
 

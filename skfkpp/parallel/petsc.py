@@ -14,6 +14,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..algebra.direct import FASTEST_UP_TO, separator
+from ..algebra.nodes import node_smoother
 from ..algebra.solver import Accuracy, Solved, System
 from ..algebra.transfer import Transfer, transfers
 from ..arrays import Array
@@ -70,7 +71,9 @@ class PetscAlgebra:
         solver.getPC().setReusePreconditioner(True)
         return None if self.space.team.any(failed) else solver
 
-    def iterate(self, system: System, preconditioner: Any, accuracy: Accuracy, limit: int) -> Solved:
+    def iterate(
+        self, system: System, preconditioner: Any, accuracy: Accuracy, limit: int
+    ) -> Solved:
         """Run left-preconditioned GMRES."""
         solver, b = preconditioner, self._vector
         solver.setOperators(self._jacobian(system), solver.getOperators()[1])
@@ -127,24 +130,32 @@ class PetscAlgebra:
             pc.setType("redundant")
 
     def _multigrid(self, pc: Any, system: System, matrix: Any) -> None:
-        """Set up Gauss-Seidel down to continuous degree 1, and algebraic multigrid below."""
+        """Set up smoothing down to continuous degree 1, and algebraic multigrid below."""
         algebraic = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
         if not self._transfers:
             pc.setType(algebraic)
             return
         pc.setType("mg")
         pc.setMGLevels(len(self._transfers) + 1)
+        if not self.space.continuous and self.space.degree == 1:
+            pc.setMGType(PETSc.PC.MGType.KASKADE)  # no smoothing before the correction
         local, scales = system.jacobian, system.scales
-        for level, transfer in zip(range(len(self._transfers), 0, -1), self._transfers, strict=True):
+        for level, transfer in zip(
+            range(len(self._transfers), 0, -1), self._transfers, strict=True
+        ):
             fine, coarse = transfer.fine.algebra, transfer.coarse.algebra
             assert isinstance(fine, PetscAlgebra)
             assert isinstance(coarse, PetscAlgebra)
             smoother = pc.getMGSmoother(level)
-            smoother.setOperators(matrix)
             smoother.setType("richardson")
             smoother.setTolerances(max_it=1)
-            smoother.getPC().setType("sor")
-            restriction, local, scales = transfer.coarsen(local, scales)
+            if transfer.fine.degree == 1:
+                smoother.setOperators(matrix, fine.matrix(node_smoother(local, transfer), fine))
+                smoother.getPC().setType("mat")
+            else:
+                smoother.setOperators(matrix)
+                smoother.getPC().setType("sor")
+            restriction, _, local, scales = transfer.coarsen(local, scales)
             pc.setMGInterpolation(level, fine.matrix(transfer.prolongation, coarse))
             pc.setMGRestriction(level, coarse.matrix(restriction, fine))
             matrix = coarse.matrix(local)

@@ -156,7 +156,7 @@ class Field:
 
     def _whole(self) -> Field:
         """Return the field with all of its pieces on this process."""
-        if self._space.team.size == 1:
+        if self._space.part.is_whole:
             return self
         w = self._space.gather(self._w)
         return Field(self._space.whole, self._variable, w, self.time, self._unit, self.name)
@@ -167,7 +167,9 @@ class Field:
         same = np.array_equal(mesh.t, field.mesh.t) and np.array_equal(mesh.p, field.mesh.p)
 
         def read(points: Points, t: float) -> Array:
-            if same and np.array_equal(points.vertices, field._space.part.vertices[:, points.cells]):
+            if same and np.array_equal(
+                points.vertices, field._space.part.vertices[:, points.cells]
+            ):
                 return field._in_cells(points.weights[1:], points.cells)
             return field(points.x)
 

@@ -25,10 +25,7 @@ class Measures:
         self.shared, self.space, self.variable = shared, shared.space, variable
         space, part = self.space, self.space.part
         self.regions = [str(name) for name in part.domain.subdomains or {}]
-        self._members = [
-            np.flatnonzero(np.isin(part.cells, np.arange(part.domain.nelements)[cells]))
-            for cells in (part.domain.subdomains or {}).values()
-        ]
+        self._members = [np.unique(cells) for cells in (part.mesh.subdomains or {}).values()]
         self._sizes = space.team.sum(np.array([part.owned_volumes[m].sum() for m in self._members]))
         self._threshold, self._capacity = threshold, space.from_cells(shared.nodal_capacity)
         self._level = variable.unknown(threshold * shared.nodal_capacity)
@@ -43,7 +40,9 @@ class Measures:
         """Return the history's row for a level whose unknown is `nodal` at each cell's nodes."""
         space, unit, u = self.space, self.shared.unit, level.density
         masses, (mass, own_entropy) = space.integrals(u), level.totals
-        ends = self.variable.density(np.array([min(nodal.min(), level.values.min()), max(nodal.max(), level.values.max())]))
+        ends = self.variable.density(
+            np.array([min(nodal.min(), level.values.min()), max(nodal.max(), level.values.max())])
+        )
         invaded, front = self._invasion(nodal - self._level)
         sums = [space.integrals(np.abs(u - self.shared.capacity)).sum(), invaded, 0.0]
         if self.variable.bounds != (0,):

@@ -83,7 +83,9 @@ class Recorder:
         regions = self._measures.regions
         table = np.array(self._rows).reshape(-1, len(COLUMNS) + len(regions))
         history = history_from_table(table, regions)
-        return Solution(self._fields, self.latest, self._arrival(self.latest.time), history, self.stats)
+        return Solution(
+            self._fields, self.latest, self._arrival(self.latest.time), history, self.stats
+        )
 
     def resume(self, solution: Solution) -> None:
         """Continue from a run so far, whose fields belong to this run's cells."""

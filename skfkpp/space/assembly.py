@@ -74,7 +74,12 @@ class _Sum:
     """One assembly in progress."""
 
     def __init__(
-        self, shared: Discretisation, variable: Variable, w: Array, pattern: Pattern | None, derivative: Derivative
+        self,
+        shared: Discretisation,
+        variable: Variable,
+        w: Array,
+        pattern: Pattern | None,
+        derivative: Derivative,
     ) -> None:
         self.exact = derivative is Derivative.EXACT
         self.shared, self.variable, self.w, self.pattern = shared, variable, w, pattern
@@ -91,7 +96,9 @@ class _Sum:
             rows = [np.exp(shift - scale) * batch.measure for scale in scales]
         else:
             shift, rows = np.zeros(1), [batch.measure[None]] * len(sides)
-        unknowns, directions = zip(*(self._traces(batch, k, shift) for k in range(len(sides))), strict=True)
+        unknowns, directions = zip(
+            *(self._traces(batch, k, shift) for k in range(len(sides))), strict=True
+        )
         w, v = (unknowns[0], _TESTS[0]) if len(sides) == 1 else (Pair(*unknowns), Pair(*_TESTS))
         form = integrands[0](w, v, batch)
         for integrand in integrands[1:]:
@@ -106,7 +113,9 @@ class _Sum:
             values = {trace: c.value for trace, c in tests.items()}
             local = _vectors(tables, values, directions[k]) * rows[k]
             np.add.at(self.residual, side.dofs.ravel(), local.ravel())
-            for m, other in enumerate(sides) if self.pattern else ():
+            if self.pattern is None:
+                continue
+            for m, other in enumerate(sides):
                 local = self._matrices(batch, tests, m, directions[k], directions[m])
                 local *= rows[k][:, None]
                 np.add.at(self.entries, self.pattern.positions(side, other), local.ravel())

@@ -55,8 +55,13 @@ class Discretisation:
         """The two sides of the interior faces."""
         space = self.space
         points, weights = simplex_rule(space.dim - 1, space.order)
-        shared = {"quadrature": (points, weights / factorial(space.dim - 1)), "dofs": space.numbering}
-        return [skfem.InteriorFacetBasis(self.mesh, space.element, side=k, **shared) for k in (0, 1)]
+        shared = {
+            "quadrature": (points, weights / factorial(space.dim - 1)),
+            "dofs": space.numbering,
+        }
+        return [
+            skfem.InteriorFacetBasis(self.mesh, space.element, side=k, **shared) for k in (0, 1)
+        ]
 
     @cached_property
     def coefficients(self) -> dict[str, Any]:
@@ -128,7 +133,7 @@ class Discretisation:
         ]
         conormals = [np.einsum("ijqn,jn->iqn", tensor, normal) for tensor in tensors]
         across = [(conormal * normal[:, None]).sum(axis=0) for conormal in conormals]
-        harmonic = len(cells) / sum(1 / d for d in across)
+        harmonic = len(cells) / sum((1 / d for d in across[1:]), 1 / across[0])
         # Weighting each side by the other's diffusivity keeps the penalty at the harmonic mean.
         sides = tuple(
             frame.side(cells[k], opposite[k], conormals[k] * (harmonic / across[k]))

@@ -26,8 +26,8 @@ class Loads:
         self._points = shared.space.quadrature_points if problem._source is not None else None
         self._borders = []
         for border in problem._borders:
-            held = np.isin(border.cells, part.cells)
-            cells, opposite = np.searchsorted(part.cells, border.cells[held]), border.opposite[held]
+            held, cells = part.find(border.cells)
+            opposite = border.opposite[held]
             for chunk in slices(len(cells), len(shared.frame.tables.weights)):
                 faces = shared.faces_of(cells[None, chunk], opposite[None, chunk])
                 points = shared.frame.points(cells[chunk], opposite[chunk])
@@ -60,8 +60,14 @@ class Loads:
     def extremes(self, t: float) -> tuple[float, float]:
         """Return the least and the greatest of zero, the source and the boundary values."""
         f = self.source(t)
-        values = [np.zeros(1), *(g for _, _, g, _ in self.exchanges(t)), *([] if f is None else [f])]
-        depth, top = self.shared.space.team.max(np.max([(-v.min(), v.max()) for v in values], axis=0))
+        values = [
+            np.zeros(1),
+            *(g for _, _, g, _ in self.exchanges(t)),
+            *([] if f is None else [f]),
+        ]
+        depth, top = self.shared.space.team.max(
+            np.max([(-v.min(), v.max()) for v in values], axis=0)
+        )
         return -depth, top
 
     def terms(self, t: float) -> list[Term]:

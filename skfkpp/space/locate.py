@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..arrays import Array, Indices
 
@@ -19,8 +20,6 @@ class Locator:
     """Searches the cells with the nearest centres, and widens the search until none can be left."""
 
     def __init__(self, part: Part) -> None:
-        from scipy.spatial import KDTree  # slow to import
-
         self._slopes = part.slopes
         corners = part.mesh.p[:, part.mesh.t]
         self._centres = corners.mean(axis=1)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import skfem
+from scipy.spatial import KDTree
 
 from ..arrays import Array, Indices
 from ..coefficients import Points
@@ -26,29 +27,52 @@ class Part:
     mesh : skfem.Mesh
         The cells held here, each with its vertices in ascending order.
     cells : ndarray
-        Their numbers in the whole mesh, ascending.
+        Their numbers in the whole mesh. On a large mesh they are in an order that keeps
+        neighbours close in memory.
     owners : ndarray
         The process that owns each.
+    is_whole : bool
+        Whether these are all the cells, in the mesh's own order.
     """
 
-    def __init__(self, domain: skfem.Mesh, team: Team) -> None:
+    def __init__(self, domain: skfem.Mesh, team: Team, reorder: bool = True) -> None:
         self.domain, self.team, self.dim = domain, team, int(domain.dim())
         owners = team.partition(domain)
         touched = np.zeros(domain.p.shape[1], dtype=bool)
         touched[domain.t[:, owners == team.rank]] = True
         self.cells: Indices = np.flatnonzero(touched[domain.t].any(axis=0))
+        reorder &= self.dim > 1 and domain.nelements > 3000
+        if reorder:
+            self.cells = self.cells[
+                KDTree(domain.p[:, domain.t[:, self.cells]].mean(axis=1).T).indices
+            ]
+        self.is_whole = team.size == 1 and not reorder
         self.owners = owners[self.cells]
         self.vertices: Indices = np.sort(domain.t[:, self.cells], axis=0)
         touched[self.vertices] = True
         local = np.cumsum(touched) - 1
-        self.mesh = simplex_mesh(domain.p[:, touched], local[self.vertices])
-        if team.size == 1:
-            self.mesh._subdomains, self.mesh._boundaries = domain.subdomains, domain.boundaries
+        regions = {
+            name: self.find(np.arange(domain.nelements)[cells])[1]
+            for name, cells in (domain.subdomains or {}).items()
+        }
+        self.mesh = simplex_mesh(
+            domain.p[:, touched],
+            local[self.vertices],
+            _subdomains=regions or None,
+            _boundaries=domain.boundaries if team.size == 1 else None,
+        )
 
     @cached_property
     def whole(self) -> Part:
-        """All cells, on this process alone."""
-        return self if self.team.size == 1 else Part(self.domain, Team())
+        """All cells in the mesh's own order, on this process alone."""
+        return self if self.is_whole else Part(self.domain, Team(), reorder=False)
+
+    def find(self, cells: Indices) -> tuple[Array, Indices]:
+        """Return which of the whole mesh's cells are held here, and the local numbers of those."""
+        local = np.full(self.domain.nelements, -1)
+        local[self.cells] = np.arange(len(self.cells))
+        held = local[cells] >= 0
+        return held, local[cells][held]
 
     def points(self, weights: Array) -> Points:
         """Return the points with these barycentric coordinates in every cell."""
@@ -79,7 +103,9 @@ class Part:
     def diameters(self) -> Array:
         """The longest edge of each cell."""
         p = self.mesh.p
-        lengths = [np.linalg.norm(p[:, a] - p[:, b], axis=0) for a, b in combinations(self.mesh.t, 2)]
+        lengths = [
+            np.linalg.norm(p[:, a] - p[:, b], axis=0) for a, b in combinations(self.mesh.t, 2)
+        ]
         return np.max(lengths, axis=0)
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +30,7 @@ class Pattern:
         ]
         self.keys = np.unique(np.concatenate(keys))
         self.size = len(self.keys) * self.block**2
-        self._index = np.int32 if self.size < 2**31 else np.int64
+        self._index: Any = np.int32 if self.size < 2**31 else np.int64
         self.indices = (self.keys % self.count).astype(self._index)
         starts = np.arange(self.count + 1) * self.count
         self.indptr = np.searchsorted(self.keys, starts).astype(self._index)

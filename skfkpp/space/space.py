@@ -109,7 +109,7 @@ class Space:
     @cached_property
     def whole(self) -> Space:
         """The same space on the whole mesh."""
-        if self.team.size == 1:
+        if self.part.is_whole:
             return self
         return Space(self.part.whole, self.degree, self.continuous)
 
@@ -129,9 +129,14 @@ class Space:
         np.minimum.at(owner, self.dofs, np.broadcast_to(self.part.owners, self.dofs.shape))
         return np.flatnonzero(owner == self.team.rank)
 
+    @cached_property
+    def total_size(self) -> int:
+        """The number of unknowns on the whole mesh."""
+        return int(self.team.sum(len(np.arange(self.size)[self.owned])))
+
     def gather(self, w: Array) -> Array:
         """Return the vector of the whole space, given each process's piece."""
-        if self.team.size == 1:
+        if self.part.is_whole:
             return w
         whole = np.empty(self.whole.size, dtype=w.dtype)
         for numbers, values in self.team.gather((self.global_dofs[self.owned], w[self.owned])):

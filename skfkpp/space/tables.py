@@ -20,12 +20,17 @@ class Tables:
     def __init__(self, values: Array, gradients: Array, weights: Array) -> None:
         self.traces = values[None], gradients
         self.weights = weights
+        # Gradients of degree 1 are the same at every point, so one will do.
+        self._at_points = (
+            values[None],
+            gradients if np.ptp(gradients, axis=1).any() else gradients[:, :1],
+        )
         self._linear: dict[tuple[int, ...], Array] = {}
         self._bilinear: dict[tuple[tuple[int, int], ...], Array] = {}
 
     def evaluate(self, order: int, coefficients: Array) -> Array:
         """Return a trace ``(components, q, n)`` of functions with coefficients ``(nodes, n)``."""
-        table = self.traces[order]
+        table = self._at_points[order]
         return (table.reshape(-1, table.shape[2]) @ coefficients).reshape(*table.shape[:2], -1)
 
     def linear(self, orders: tuple[int, ...]) -> Array:

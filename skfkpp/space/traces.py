@@ -39,7 +39,12 @@ class Unknown:
     flux: Dual
 
     def __init__(
-        self, variable: Variable, value: Dual, shift: Array, sup_norm: Callable[[], Dual], exact: bool
+        self,
+        variable: Variable,
+        value: Dual,
+        shift: Array,
+        sup_norm: Callable[[], Dual],
+        exact: bool,
     ) -> None:
         self.variable, self.value = variable, value
         self._shift, self._sup_norm, self._exact = shift, sup_norm, exact

@@ -82,7 +82,11 @@ class AdaptiveSteps(Stepper):
 
     def _control(self, new: Level, order: int, dt: float) -> bool:
         """Choose the next step and order, and tell whether this step is accurate enough."""
-        orders = [k for k in (order - 1, order, order + 1) if 1 <= k <= min(self.top_order, len(self.levels) - 1)]
+        orders = [
+            k
+            for k in (order - 1, order, order + 1)
+            if 1 <= k <= min(self.top_order, len(self.levels) - 1)
+        ]
         if not orders:
             return True
         top, weights = self._weights(new, dt)

@@ -52,7 +52,9 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
         culprit = "The source"
     for faces, a, g, exact in loads.exchanges(t):
         inflow = (g if a is None else a * (g - 1)) / faces.h
-        if (exact and g.max() > 1 + 1e-12) or overflows(inflow, room[:, faces.sides[0].cells].min(axis=0)):
+        if (exact and g.max() > 1 + 1e-12) or overflows(
+            inflow, room[:, faces.sides[0].cells].min(axis=0)
+        ):
             culprit = "A boundary condition"
     if culprit := max(shared.space.team.gather(culprit)):
         raise InputError(

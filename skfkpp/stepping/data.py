@@ -102,7 +102,7 @@ class InitialData:
 
 
 def _averaging(space: Space, points: Array, weights: Array) -> Array:
-    """Return a positive matrix from fine points to quadrature points that keeps mass and constants."""
+    """Return a positive matrix from fine to quadrature points that keeps mass and constants."""
     offsets = barycentric(space.points)[:, :, None] - barycentric(points)[:, None]
     kernel = np.exp(-4 * len(space.weights) ** (2 / space.dim) * (offsets**2).sum(axis=0))
     for _ in range(1000):  # Sinkhorn's scaling

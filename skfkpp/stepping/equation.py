@@ -63,7 +63,7 @@ class StepEquation:
         self._linear = LinearSolver(self.space, linear_solver, stats)
         # Newton's error is all that changes the mass when nothing else does.
         keeps_mass = not (self.loads.present or self.space.team.any(shared.growth.any()))
-        is_small = self.space.whole.size <= 2000  # and then more digits cost next to nothing
+        is_small = self.space.total_size <= 2000  # and then more digits cost next to nothing
         tolerance = TOLERANCE * (1e-4 if keeps_mass else 1e-2 if is_small else 1)
         self._newton = Newton(self.space, self.variable, self._linear, stats, tolerance)
 
@@ -110,13 +110,19 @@ class StepEquation:
         for faces, a, g, _ in self.loads.exchanges(t):
             u = density(faces.tables.evaluate(0, w[faces.sides[0].dofs])[0])
             resistance = faces.h / faces.diffusivity
-            swamped |= (g * (resistance if a is None else np.minimum(1, a * resistance)) > 20 * u).any()
+            swamped |= (
+                g * (resistance if a is None else np.minimum(1, a * resistance)) > 20 * u
+            ).any()
         return self.space.team.any(swamped)
 
-    def _linearise(self, terms: list[Term], tau: float, t: float, w: Array, derivative: Derivative) -> System:
+    def _linearise(
+        self, terms: list[Term], tau: float, t: float, w: Array, derivative: Derivative
+    ) -> System:
         self.stats.jacobians += bool(derivative)
         with self.stats.timing("assembly"):
-            return self._assembler.assemble(terms, w, derivative)._replace(origin=(w, tau, t, derivative))
+            return self._assembler.assemble(terms, w, derivative)._replace(
+                origin=(w, tau, t, derivative)
+            )
 
     def _attempts(
         self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort

@@ -75,7 +75,9 @@ class Guesses:
             logs.append(self._lumped.solve(log, tau * self.tensor, decay, exchanges))
         return self.variable.from_log_distances(logs)
 
-    def smoothed(self, old: Array, steepness: Array | float, tau: float, contact: float, t: float) -> list[Array]:
+    def smoothed(
+        self, old: Array, steepness: Array | float, tau: float, contact: float, t: float
+    ) -> list[Array]:
         """Return the logarithms of the distances to the bounds, after smoothing.
 
         Their tails fall by `steepness` over a cell. They include what sources and fluxes bring in
@@ -92,7 +94,9 @@ class Guesses:
         logs, f = self.variable.log_distances(old), self.loads.source(t)
         if f is None:
             return logs
-        return [np.logaddexp(log, safe_log(tau * s * f)) for log, s in zip(logs, (1, -1), strict=False)]
+        return [
+            np.logaddexp(log, safe_log(tau * s * f)) for log, s in zip(logs, (1, -1), strict=False)
+        ]
 
     def _exchanges(self, bound: int, tau: float, contact: float, t: float) -> list[Exchange]:
         """Return the boundary conditions for u, or for 1 - u, shared out to the vertices."""

@@ -59,7 +59,9 @@ class Level:
         """The mass and the scheme's own entropy."""
         u = self.density
         pointwise = u, self.variable.own_entropy(self.values, u)
-        mass, entropy = self.space.team.sum(np.array([self.space.integrals(v).sum() for v in pointwise]))
+        mass, entropy = self.space.team.sum(
+            np.array([self.space.integrals(v).sum() for v in pointwise])
+        )
         return mass, entropy
 
     def light(self) -> Level:
@@ -102,7 +104,9 @@ def combine(weights: Sequence[float], levels: Sequence[Level], faint: float) -> 
             swings = (rest < 0.5 * np.exp(newest_top - top) * newest).any(axis=0)
             cells = np.flatnonzero(negligible & swings)
         if len(cells):
-            now, before = (variable.log_distances(level.values[:, cells])[bound] for level in levels[:2])
+            now, before = (
+                variable.log_distances(level.values[:, cells])[bound] for level in levels[:2]
+            )
             log = now + np.clip(ahead * (now - before), -1, 1)
             top[cells] = log.max(axis=0)
             rest[:, cells] = np.exp(log - top[cells])

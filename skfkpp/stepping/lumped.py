@@ -93,14 +93,16 @@ class LumpedStep:
         indptr = np.append(steepness.indptr, steepness.nnz + n).astype(np.int32)
         while True:
             peak = log_y.max() + 1
-            graph = sparse.csr_array((np.append(steepness.data, peak - log_y), indices, indptr), shape=(n + 1, n + 1))
+            graph = sparse.csr_array(
+                (np.append(steepness.data, peak - log_y), indices, indptr), shape=(n + 1, n + 1)
+            )
             reached = peak - dijkstra(graph, indices=n)[:n]
             log_y = self.linear.algebra.share(reached)
             if not team.any(team.size > 1 and (log_y > reached + 1e-6).any()):
                 return log_y
 
     def _newton(self, coupling: sparse.csr_array, mass: Array, load: Array, log_y: Array) -> Array:
-        """Solve log(diagonal · y) = log(load + coupling @ y). It is concave, so Newton converges."""
+        """Solve log(diagonal · y) = log(load + coupling @ y). As it is concave, Newton works."""
         n, team, owned = len(log_y), self.space.team, self.linear.owned
         rows = np.repeat(np.arange(n), np.diff(coupling.indptr))
         diagonal, logs = np.log(mass + coupling.sum(axis=1)), np.log(coupling.data)

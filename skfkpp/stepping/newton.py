@@ -37,7 +37,12 @@ class Newton:
         self.tolerance = tolerance
 
     def solve(
-        self, equation: Callable[[Array, Derivative], System], w: Array, limit: int, is_close: bool, careful: bool
+        self,
+        equation: Callable[[Array, Derivative], System],
+        w: Array,
+        limit: int,
+        is_close: bool,
+        careful: bool,
     ) -> Array:
         """Return a root of the equation near w, or raise `StepFailure`.
 
@@ -49,6 +54,7 @@ class Newton:
         has_jumps = measure(w - self.space.without_jumps(w))[1] > 1e-3
         derivative = Derivative.EXACT if is_close and has_jumps else Derivative.LAGGED
         previous, smallest, stalled = np.inf, np.inf, 0
+        system: System | None = None
         for _ in range(limit):
             self.stats.newton_iterations += 1
             if isfinite(previous) and (previous > 0.1 or not self.variable.bounds):
@@ -57,7 +63,7 @@ class Newton:
                 assert system is not None
                 system = system._replace(residual=equation(w, derivative).residual)
             else:
-                system: System | None = None  # frees the old Jacobian first
+                system = None  # frees the old Jacobian first
                 system = equation(w, derivative)
             change, _, accuracy = self._direction(system, measure)
             assert change is not None
@@ -116,7 +122,9 @@ class Newton:
         team, unit, weights = self.space.team, 1.0, np.ones(1)
         if self.variable.bounds:
             log_u = np.minimum(w, 0)
-            depth = np.minimum(log_u - team.max(log_u.max()), -w if 1 in self.variable.bounds else 0)
+            depth = np.minimum(
+                log_u - team.max(log_u.max()), -w if 1 in self.variable.bounds else 0
+            )
             weights = np.exp(np.clip(depth / 4 + 2, np.log(1e-4), 0))
         else:
             unit = team.max(np.abs(w).max())

@@ -24,6 +24,8 @@ from .newton import StepFailure
 
 #: The steepness that is borne at walls, over a few cells away from them, and in smooth data.
 AT_WALLS, INSIDE, IN_DATA = 7.0, 12.5, 15.0
+#: The shares of smooth data that may be spread into a tail, each with the steepness it may leave.
+_TAILS = (1e-14, AT_WALLS), (1e-10, AT_WALLS), (1e-6, IN_DATA), (1e-4, IN_DATA), (1e-3, IN_DATA)
 #: The kinds of start, from the most faithful to the least.
 KINDS = "direct", "tail", "smoothed"
 _SMOOTHED_AGAIN = (
@@ -71,7 +73,7 @@ class Start:
 
     def shortest_step(self, tau: float) -> float:
         """Return the step that leaves the data's edges stable; 0 if a step of length τ does."""
-        if not self.variable.bounds or self._is_gentle(tau) or self._gentle_tail(tau):
+        if not self.variable.bounds or self._is_gentle(tau) or any(self._gentle_tails(tau)):
             return 0.0
         return self._crossing_time(near=tau) / self.stable**2
 
@@ -81,7 +83,9 @@ class Start:
         for kind, level, guesses in self._openings(tau):
             last = kind == "smoothed" or not self.variable.bounds
             try:
-                new = self.equation.solve(level, tau, t, guesses, Effort.FULL if last else Effort.COLD)
+                new = self.equation.solve(
+                    level, tau, t, guesses, Effort.FULL if last else Effort.COLD
+                )
             except StepFailure as error:
                 failure = error
                 continue
@@ -101,8 +105,7 @@ class Start:
             yield Opening("direct", self.given, [])
         if not self.variable.bounds:
             return
-        if opening := self._gentle_tail(tau):
-            yield opening
+        yield from self._gentle_tails(tau)
         if self._crossing_time(near=tau) <= INSIDE**2 * tau:
             for share in (1e-10, 1e-5, 1e-2):
                 yield Opening("tail", level(t, values=self._with_tail(tau, share)[0]), [])
@@ -119,17 +122,16 @@ class Start:
             return False
         return max(self.team.max(-log.min()) for log in self._tails(tau)) <= 30 * self.stable
 
-    def _gentle_tail(self, tau: float) -> Opening | None:
-        """Return the start from smooth data that are steep only where they are negligible."""
-        for share, steepest in ((1e-14, AT_WALLS), (1e-10, AT_WALLS), (1e-6, IN_DATA)):
+    def _gentle_tails(self, tau: float) -> Iterator[Opening]:
+        """Yield starts from smooth data that are steep only where they are negligible."""
+        for share, steepest in _TAILS:
             values, w = self._with_tail(tau, share)
             if self._carries(w, values, steepest, tau):
                 # Where the tail joins, what the space cannot represent would grow down the tail.
                 tops = [log.max(axis=0) for log in self.variable.log_distances(values)]
                 faint = np.any([top < self.team.max(top.max()) - 7 for top in tops], axis=0)
                 values = np.where(faint, self.space.at_points(w), values)
-                return Opening("tail", self.equation.level(self.given.t, values=values), [w])
-        return None
+                yield Opening("tail", self.equation.level(self.given.t, values=values), [w])
 
     def _carries(self, w: Array, values: Array, steepest: float, tau: float) -> bool:
         """Tell whether w follows the values, is nowhere steep, and can take up the loads."""
@@ -140,7 +142,7 @@ class Start:
         return not (self.team.any(not fits) or self.equation.is_swamped(w, tau, self.given.t + tau))
 
     def _spread(self, steepness: Array | float, tau: float, contact: float) -> list[Array]:
-        """Return the log distances of the smoothed data, with the inflow of a step if it swamps them."""
+        """Return the smoothed data's log distances, with a step's inflow if that swamps them."""
         t = self.given.t + tau
         if not self.equation.is_swamped(self._interpolant, tau, t):
             tau = contact = 0.0
@@ -156,7 +158,9 @@ class Start:
             return variable.from_log_distances(logs)
 
         nodal = mixed(self._nodal, [w[space.dofs] for w in tails])
-        return mixed(self.given.values, [space.at_points(w) for w in tails]), space.from_cells(nodal)
+        return mixed(self.given.values, [space.at_points(w) for w in tails]), space.from_cells(
+            nodal
+        )
 
     def _smoothed(self, steepness: float, tau: float) -> Array:
         """Return smoothed data. Unless they include an inflow, they have the given mass."""

@@ -39,7 +39,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def begin(self, start: Start) -> Level:
-        """Take the first step, or raise `StepFailure`. Return the level at t = 0 it started from."""
+        """Take the first step, or raise `StepFailure`. Return the level that it started from."""
 
     @abstractmethod
     def advance(self) -> None:
@@ -59,7 +59,7 @@ class Stepper(ABC):
         return interpolate([level.t for level in known], [level.w for level in known], t)  # type: ignore[misc]
 
     def _combination(self, t: float, order: int) -> tuple[Level, float, int]:
-        """Return the old level and the τ of a BDF step, at the highest order that keeps the bounds."""
+        """Return a BDF step's old level, τ and order: the highest that keeps the bounds."""
         for k in range(min(order, len(self.levels)), 0, -1):
             tau, weights = bdf([level.t for level in self.levels[:k]], t, self.rate)
             if (old := combine(weights, self.levels[:k], 1e-9 if self.rate else 1e-14)) is not None:

@@ -1,0 +1,169 @@
+"""Measure skfkpp beside its peers, and print the tables of docs/performance.md.
+
+    pip install ".[benchmarks]" && python benchmarks/run.py [dg radial scaling small plot]
+
+All parts together take about a quarter of an hour on two idle cores.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+THREADS = 1, 2
+BEST = {"scheme": "cg-u", "cells": 13, "degree": 4, "rtol": 1.5e-5}
+POSITIVE = {"scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 6e-5}
+ROUGH = {"scheme": "cg-u", "cells": 10, "degree": 4, "rtol": 3e-4}
+
+
+@cache
+def measure(case, threads=1, **arguments):
+    limits = dict.fromkeys(
+        ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], str(threads)
+    )
+    script = Path(__file__).with_name("measure.py")
+    command = [sys.executable, script, case, json.dumps({"threads": threads, **arguments})]
+    output = subprocess.run(command, env=os.environ | limits, check=True, stdout=subprocess.PIPE)
+    return json.loads(output.stdout.splitlines()[-1])
+
+
+def table(*header):
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def dg():
+    table("Case", "Unknowns", "Threads", "skfkpp", "NGSolve", "Speed-up", "Largest difference")
+    for dim, cells in (2, 50), (2, 158), (3, 11):
+        for threads in THREADS:
+            ours, peer = (
+                measure("dg", threads, solver=s, dim=dim, cells=cells)
+                for s in ("skfkpp", "ngsolve")
+            )
+            difference = np.abs(np.subtract(ours["values"], peer["values"])).max()
+            if difference > 1e-5:
+                raise SystemExit(f"The results differ by {difference:.1e}.")
+            row(
+                f"{dim}D, p = {4 - dim}",
+                f"{ours['unknowns']:,}",
+                str(threads),
+                f"{ours['seconds']:.2f} s",
+                f"{peer['seconds']:.1f} s",
+                f"{peer['seconds'] / ours['seconds']:.1f}×",
+                f"{difference:.0e}",
+            )
+
+
+def radial():
+    table("Error", "skfkpp", "Peer", "Threads", "skfkpp", "Peer", "Speed-up", "Errors")
+    for target, settings, peer, options in [
+        (1e-4, BEST, "ngsolve", {}),
+        (1e-4, POSITIVE, "ngsolve", {}),
+        (1e-3, ROUGH, "pypde", {}),
+        (1e-3, ROUGH, "pypde", {"spectral": True}),
+        (1e-3, ROUGH, "fipy", {}),
+        (1e-3, ROUGH, "fipy", {"cached": True}),
+    ]:
+        for threads in THREADS[:1] if options else THREADS:
+            ours = measure("radial", threads, solver="skfkpp", **settings)
+            theirs = measure("radial", threads, solver=peer, **options)
+            if max(ours["error"], theirs["error"]) > target:
+                raise SystemExit(f"The errors {ours['error']}, {theirs['error']} miss {target}.")
+            row(
+                f"{target:.0e}",
+                f"`{settings['scheme']}`",
+                " ".join([peer, *options]),
+                str(threads),
+                f"{ours['seconds']:.2f} s",
+                f"{theirs['seconds']:.3f} s",
+                f"{theirs['seconds'] / ours['seconds']:.2f}×",
+                f"{ours['error']:.1e}, {theirs['error']:.1e}",
+            )
+
+
+def scaling():
+    table("Case", "Unknowns", "Seconds a step", "Peak memory", "Time ratio", "Memory ratio")
+    for dim, sizes in (2, (50, 158)), (3, (11, 24)):
+        small, large = (measure("dg", 1, solver="skfkpp", dim=dim, cells=n) for n in sizes)
+        to_ten = 10 * small["unknowns"] / large["unknowns"]
+        ratios = [f"{to_ten * large[key] / small[key]:.1f}×" for key in ("seconds", "added")]
+        for run, last in (small, ["", ""]), (large, ratios):
+            figures = f"{run['seconds'] / 10:.2f}", f"{run['peak'] / 1e9:.2f} GB"
+            row(f"{dim}D, p = {4 - dim}", f"{run['unknowns']:,}", *figures, *last)
+    run = measure("dg", 1, solver="skfkpp", dim=3, cells=35)
+    row(
+        "3D, p = 1",
+        f"{run['unknowns']:,}",
+        f"{run['seconds'] / 10:.1f}",
+        f"{run['peak'] / 1e9:.2f} GB",
+        "",
+        "",
+    )
+    print(
+        "\n" + ", ".join(f"{part} {t / run['seconds']:.0%}" for part, t in run["timings"].items())
+    )
+
+
+def small():
+    table("Threads", "The paper's run", "Importing skfkpp", "Ratio")
+    for threads in THREADS:
+        run = min(
+            (measure.__wrapped__("paper", threads) for _ in range(3)), key=lambda r: r["import"]
+        )
+        row(
+            str(threads),
+            f"{run['seconds']:.2f} s",
+            f"{run['import']:.2f} s",
+            f"{run['seconds'] / run['import']:.2f}",
+        )
+
+
+def plot():
+    import matplotlib.pyplot as plt
+
+    def ours(scheme, *settings):
+        keys = "cells", "degree", "rtol"
+        return [
+            {"solver": "skfkpp", "scheme": scheme, **dict(zip(keys, s, strict=True))}
+            for s in settings
+        ]
+
+    curves = {
+        "skfkpp cg-u": ours("cg-u", (8, 4, 1e-3), (10, 4, 3e-4), (13, 4, 1.5e-5), (22, 4, 1e-6)),
+        "skfkpp cg-lambda": ours("cg-lambda", (24, 2, 1e-3), (20, 3, 6e-5), (28, 4, 3e-6)),
+        "NGSolve": [
+            {"solver": "ngsolve", "cells": n, "steps": k}
+            for n, k in ((12, 30), (21, 60), (36, 120))
+        ],
+        "FiPy": [
+            {"solver": "fipy", "cells": n, "steps": k} for n, k in ((84, 24), (168, 30), (336, 45))
+        ],
+        "py-pde": [{"solver": "pypde"}],
+        "py-pde, spectral": [{"solver": "pypde", "spectral": True}],
+    }
+    figure, ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")
+    for label, runs in curves.items():
+        results = [measure("radial", 1, **run) for run in runs]
+        ax.loglog(*([r[key] for r in results] for key in ("seconds", "error")), "o-", label=label)
+    ax.set(
+        xlabel="seconds on one thread",
+        ylabel="relative L² error at t = 10",
+        title="The radial front",
+    )
+    ax.grid(alpha=0.3)
+    ax.legend(loc="lower left")
+    Path("out").mkdir(exist_ok=True)
+    figure.savefig("out/work_precision.png", dpi=110)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (dg, radial, scaling, small, plot)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
