@@ -13,6 +13,8 @@ import warnings
 
 import numpy as np
 
+PEAKS = []
+
 
 def timed(run):
     times = []
@@ -20,6 +22,7 @@ def timed(run):
         began = time.perf_counter()
         result = run()
         times.append(time.perf_counter() - began)
+        PEAKS.append(peak_memory())
     return result, min(times)
 
 
@@ -53,7 +56,7 @@ def dg(solver, threads, dim, cells, steps=None):
             lambda: ngsolve_dg.solve(mesh.p, mesh.t, steps=steps, threads=threads, **settings)
         )
         extra = {}
-    memory = {"peak": peak_memory(), "added": peak_memory() - before}
+    memory = {"peak": PEAKS[0], "added": PEAKS[0] - before}
     probes = np.random.default_rng(0).uniform(0, 6, (dim, 200))
     return {"seconds": seconds, "values": u(probes).tolist(), **memory, **extra}
 

@@ -16,7 +16,7 @@ import numpy as np
 from measure import peak_memory
 from run import row, table
 
-STEPS = 3
+STEPS = 6
 
 
 def solve(path):

@@ -135,9 +135,9 @@ def _stepper(equation: StepEquation, settings: Settings) -> Stepper:
 def _check_step_length(settings: Settings, growth: float) -> None:
     if settings.dt is not None and growth * min(settings.dt, settings.t_end) >= 1:
         raise InputError(
-            f"dt = {settings.dt:g} is too long for the growth rate r = {growth:g}: an implicit step "
-            f"follows a small density only if rΔt < 1 (r * dt < 1). Take dt below {1 / growth:g}, "
-            "or leave it out for adaptive steps."
+            f"dt = {settings.dt:g} is too long for the growth rate r = {growth:g}: an implicit "
+            "step follows a small density only if rΔt < 1 (r * dt < 1). Take dt below "
+            f"{1 / growth:g}, or leave it out for adaptive steps."
         )
 
 
@@ -157,13 +157,12 @@ def _remedy(equation: StepEquation, solution: Solution) -> str:
             f"The density has gone negative (min u = {lowest:.3g}), and the reaction drives it on "
             "to -∞. Use 'dg-lambda' or 'cg-lambda', or refine the mesh."
         )
-    team = shared.space.team
     if equation.loads.extremes(equation.attempted)[0] < 0:
         return (
             "A negative source or flux may take more than there is. Model a loss by a negative "
             "growth rate or a Robin condition."
         )
-    if team.any(shared.growth.min() < 0) and solution.history.max[-1] > shared.unit:
+    if shared.space.team.any(shared.growth.min() < 0) and solution.history.max[-1] > shared.unit:
         return "With a negative growth rate, a density above K blows up. Raise the capacity there."
     penalty = " Leave c_inv out." if getattr(equation.scheme, "c_inv", None) else ""
     return (

@@ -47,7 +47,11 @@ def offered():
 
 @pytest.mark.parametrize(("scheme", "dim", "degree"), list(offered()))
 def test_order_in_space(scheme, dim, degree):
-    n = {1: 12 if degree < 5 else 5, 2: 7 if degree < 5 else 3, 3: {1: 6, 2: 4}.get(degree, 3)}[dim]
+    n = {
+        1: 12 if degree < 5 else 5,
+        2: {5: 5, 6: 3}.get(degree, 7),
+        3: {1: 6, 2: 4}.get(degree, 3),
+    }[dim]
     cases = [closed(mesh, scheme != "diffusion") for mesh in pair(dim, n)]
     assert order(cases, scheme, degree) > degree + 0.65
 

@@ -121,8 +121,9 @@ def test_integers_booleans_and_shapes(given, plain):
 @pytest.mark.parametrize("dt", [0.5, None])
 @pytest.mark.parametrize("scheme", ALL)
 def test_nothing_stays_nothing(scheme, dt):
-    history = solve(Problem(irregular(2, 2), 0), scheme, t_end=50, dt=dt).history
-    assert not history.max.any()
+    solution = solve(Problem(irregular(2, 2), 0), scheme, t_end=50, dt=dt)
+    assert not solution.history.max.any()
+    assert solution.stats.rejected_steps == 0
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])

@@ -8,6 +8,7 @@ import pytest
 from problems import ALL, bump, exact_wave, interval, irregular, logistic, rectangle, step
 
 from skfkpp import Problem, solve
+from skfkpp.algebra.direct import factorise
 from skfkpp.stepping.equation import StepEquation
 from skfkpp.stepping.newton import StepFailure
 
@@ -143,7 +144,7 @@ def test_adaptive_steps_recover_from_a_failed_solve(monkeypatch):
     [(2, "dg-lambda", 2), (2, "cg-logit", 3), (3, "dg-logit", 1), (3, "p1-u", 1)],
 )
 def test_multigrid_agrees_with_the_factorisation(dim, scheme, degree, monkeypatch):
-    monkeypatch.setattr("skfkpp.algebra.multigrid.FASTEST_UP_TO", 0)  # so that all levels work
+    monkeypatch.setattr("skfkpp.algebra.direct.FASTEST_UP_TO", 0)  # so that all levels work
     problem = Problem(irregular(dim, 20 if dim == 2 else 7), bump, diffusion=0.1)
     direct, iterative = (
         solve(problem, scheme, degree=degree, t_end=0.2, dt=0.1, linear_solver=choice)
@@ -162,3 +163,16 @@ def test_a_failed_iteration_falls_back_on_the_factorisation(monkeypatch):
     )
     assert rescued.stats.linear_fallbacks > 0
     assert rescued.final.error(direct.final) < 1e-9
+
+
+def test_a_wild_preconditioner_cannot_fake_convergence(monkeypatch):
+    def wild(space, matrix, *_):
+        exact, direction = factorise(matrix), np.cos(np.arange(matrix.shape[0]))
+        return lambda b: exact(b) + 1e7 * direction * exact(b).mean()
+
+    monkeypatch.setattr("skfkpp.algebra.multigrid.cycle", wild)
+    problem = Problem(irregular(2, 4), bump, source=0.1)
+    direct, misled = (
+        solve(problem, t_end=0.2, dt=0.1, linear_solver=s) for s in ("direct", "iterative")
+    )
+    assert misled.final.error(direct.final) < 1e-8

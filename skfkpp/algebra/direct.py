@@ -34,3 +34,8 @@ def separator(space: Space) -> float:
     """Estimate how many unknowns cut the mesh in two, which sets the cost of a factorisation."""
     block = 1 if space.continuous else len(space.dofs)
     return block * (space.total_size / block) ** (1 - 1 / space.dim)
+
+
+def is_cheap(space: Space) -> bool:
+    """Tell whether factorising a matrix of this space beats multigrid."""
+    return separator(space) <= FASTEST_UP_TO

@@ -11,7 +11,7 @@ from pyamg import amg_core
 from scipy import sparse
 
 from ..arrays import Array
-from .direct import FASTEST_UP_TO, factorise, separator
+from .direct import factorise, is_cheap
 from .nodes import node_smoother
 from .transfer import Coarsened, Transfer
 
@@ -27,7 +27,7 @@ def cycle(space: Space, matrix: Any, scales: Array, transfers: Sequence[Transfer
         return _algebraic(matrix.tocsr())
     transfer, *rest = transfers
     level = transfer.coarsen(matrix, scales)
-    if separator(transfer.coarse) <= FASTEST_UP_TO:
+    if is_cheap(transfer.coarse):
         below = factorise(level.matrix)
     else:
         below = cycle(transfer.coarse, level.matrix, level.scales, rest)

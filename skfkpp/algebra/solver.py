@@ -6,8 +6,10 @@ from collections.abc import Callable
 from math import log10
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ..arrays import Array
-from .direct import AFFORDABLE_UP_TO, FASTEST_UP_TO, separator
+from .direct import AFFORDABLE_UP_TO, is_cheap, separator
 
 if TYPE_CHECKING:
     from ..results.stats import Stats
@@ -65,9 +67,9 @@ class LinearSolver:
     """GMRES with a factorisation or a multigrid cycle that serves for as long as it pays."""
 
     def __init__(self, space: Space, choice: str, stats: Stats) -> None:
-        self.algebra, self.stats = space.algebra, stats
+        self.algebra, self.team, self.stats = space.algebra, space.team, stats
         size = separator(space)
-        self._starts_direct = choice == "direct" or (choice == "auto" and size <= FASTEST_UP_TO)
+        self._starts_direct = choice == "direct" or (choice == "auto" and is_cheap(space))
         # The attempts with a new preconditioner: whether it is direct, and the iterations allowed.
         self._attempts = [(False, 150), (True, 10)] if size <= AFFORDABLE_UP_TO else [(False, 1000)]
         if self._starts_direct:
@@ -113,13 +115,29 @@ class LinearSolver:
         self._preconditioner = self.reuse = None
 
     def _iterate(self, system: System, accuracy: Accuracy, limit: int) -> Solved:
-        if self._preconditioner is None:
-            return Solved(None, 0, 1.0)
-        with self.stats.timing("linear solve"):
-            solved = self.algebra.iterate(system, self._preconditioner, accuracy, limit)
-        self.stats.krylov_iterations += solved.iterations
-        self.stats.linear_solves += 1
-        return solved
+        """Run GMRES until its residual is small beside the solution.
+
+        GMRES compares it with the first estimate instead, which a poor preconditioner inflates.
+        """
+        assumed = 1.0
+        estimates: list[float] = []
+
+        def wanted(estimate: Array) -> float:
+            estimates.append(self.team.max(np.abs(estimate).max()))
+            return accuracy(estimate / assumed) / assumed
+
+        for _ in range(0 if self._preconditioner is None else 2):
+            with self.stats.timing("linear solve"):
+                solved = self.algebra.iterate(system, self._preconditioner, wanted, limit)
+            self.stats.krylov_iterations += solved.iterations
+            self.stats.linear_solves += 1
+            if solved.x is None:
+                return solved
+            inflation = estimates[-1] / (self.team.max(np.abs(solved.x).max()) or 1e-300)
+            if inflation <= 5 * assumed:
+                return solved._replace(accuracy=solved.accuracy * max(inflation, 1.0))
+            assumed = min(inflation, 1e8)
+        return Solved(None, 0, 1.0)
 
 
 def _digits(solved: Solved) -> float:

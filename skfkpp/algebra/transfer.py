@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
+from .direct import is_cheap
 
 if TYPE_CHECKING:
     from ..space.space import Space
@@ -65,8 +66,8 @@ class Transfer:
 
 
 def transfers(space: Space) -> list[Transfer]:
-    """Return the chain of transfers from a space down to continuous degree 1."""
+    """Return the transfers from a space down to degree 1, or to one that is cheap to factorise."""
     if space.continuous and space.degree == 1:
         return []
     transfer = Transfer(space)
-    return [transfer, *transfers(transfer.coarse)]
+    return [transfer, *([] if is_cheap(transfer.coarse) else transfers(transfer.coarse))]

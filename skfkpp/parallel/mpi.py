@@ -83,7 +83,7 @@ class MpiTeam(Team):
 def _portable(error: BaseException) -> Any:
     """Return a copy of an exception that can be sent, without what is attached to it."""
     try:
-        copy = type(error)(*error.args)
+        copy = type(error)(*error.__reduce__()[1])
         pickle.dumps(copy)
     except Exception:
         return RuntimeError(str(error))

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from petsc4py import PETSc
 
-from ..algebra.direct import FASTEST_UP_TO, separator
+from ..algebra.direct import is_cheap
 from ..algebra.nodes import node_smoother
 from ..algebra.solver import Accuracy, Solved, System
 from ..algebra.transfer import Transfer, transfers
@@ -95,9 +95,10 @@ class PetscAlgebra:
         keep = np.zeros(len(rows.indptr) - 1, dtype=bool)
         keep[self.owned // block] = True
         lengths = np.diff(rows.indptr)
-        chosen = slice(None) if keep.all() else np.repeat(keep, lengths)
+        count = keep.sum()  # in a broken space the owned rows come first, which saves a copy
+        chosen = slice(rows.indptr[count]) if keep[:count].all() else np.repeat(keep, lengths)
         indptr = np.concatenate([[0], np.cumsum(lengths[keep])]).astype(PETSc.IntType)
-        csr = indptr, columns.numbers[rows.indices[chosen] * block] // block, rows.data[chosen]
+        csr = indptr, (columns.numbers[::block] // block)[rows.indices[chosen]], rows.data[chosen]
         self._meet()
         PETSc.garbage_cleanup(self.comm)  # parallel objects are only freed together
         create = PETSc.Mat().createBAIJ if block > 1 else PETSc.Mat().createAIJ
@@ -123,7 +124,7 @@ class PetscAlgebra:
         return transfers(self.space)
 
     def _factorise(self, pc: Any) -> None:
-        if separator(self.space) > FASTEST_UP_TO and PETSc.Sys.hasExternalPackage("mumps"):
+        if not is_cheap(self.space) and PETSc.Sys.hasExternalPackage("mumps"):
             pc.setType("lu")
             pc.setFactorSolverType("mumps")
         else:
@@ -161,4 +162,4 @@ class PetscAlgebra:
             matrix = coarse.matrix(local)
         bottom = pc.getMGCoarseSolve()
         bottom.setOperators(matrix)
-        bottom.getPC().setType(algebraic)
+        bottom.getPC().setType("redundant" if is_cheap(transfer.coarse) else algebraic)

@@ -25,7 +25,7 @@ class Measures:
         self.shared, self.space, self.variable = shared, shared.space, variable
         space, part = self.space, self.space.part
         self.regions = [str(name) for name in part.domain.subdomains or {}]
-        self._members = [np.unique(cells) for cells in (part.mesh.subdomains or {}).values()]
+        self._members = list((part.mesh.subdomains or {}).values())
         self._sizes = space.team.sum(np.array([part.owned_volumes[m].sum() for m in self._members]))
         self._threshold, self._capacity = threshold, space.from_cells(shared.nodal_capacity)
         self._level = variable.unknown(threshold * shared.nodal_capacity)

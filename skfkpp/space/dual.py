@@ -1,6 +1,4 @@
-"""Pointwise algebra that carries exact derivatives, so that one weak form gives both
-the residual and its Jacobian.
-"""
+"""Pointwise algebra with exact derivatives: one weak form gives residual and Jacobian."""
 
 from __future__ import annotations
 

@@ -27,8 +27,8 @@ class Part:
     mesh : skfem.Mesh
         The cells held here, each with its vertices in ascending order.
     cells : ndarray
-        Their numbers in the whole mesh. On a large mesh they are in an order that keeps
-        neighbours close in memory.
+        Their numbers in the whole mesh, ghosts last. On a large mesh they are in an order that
+        keeps neighbours close in memory.
     owners : ndarray
         The process that owns each.
     is_whole : bool
@@ -46,6 +46,7 @@ class Part:
             self.cells = self.cells[
                 KDTree(domain.p[:, domain.t[:, self.cells]].mean(axis=1).T).indices
             ]
+        self.cells = self.cells[np.argsort(owners[self.cells] != team.rank, kind="stable")]
         self.is_whole = team.size == 1 and not reorder
         self.owners = owners[self.cells]
         self.vertices: Indices = np.sort(domain.t[:, self.cells], axis=0)

@@ -23,12 +23,12 @@ class Pattern:
         self.block = 1 if space.continuous else len(space.dofs)
         self.count = space.size // self.block
         keys = [
-            np.unique(self._keys(rows, columns))
+            _distinct(self._keys(rows, columns))
             for batch in batches
             for rows in batch.sides
             for columns in batch.sides
         ]
-        self.keys = np.unique(np.concatenate(keys))
+        self.keys = _distinct(np.concatenate(keys))
         self.size = len(self.keys) * self.block**2
         self._index: Any = np.int32 if self.size < 2**31 else np.int64
         self.indices = (self.keys % self.count).astype(self._index)
@@ -60,3 +60,9 @@ class Pattern:
         nodes = slice(None) if self.block == 1 else slice(1)
         row, column = (side.dofs[nodes] // self.block for side in (rows, columns))
         return row[:, None] * self.count + column
+
+
+def _distinct(keys: Indices) -> Indices:
+    """Return the distinct keys, sorted. NumPy's `unique` hashes, which is far slower here."""
+    keys = np.sort(keys, axis=None)
+    return keys[np.append(True, keys[1:] != keys[:-1])]

@@ -90,7 +90,8 @@ class AdaptiveSteps(Stepper):
         if not orders:
             return True
         top, weights = self._weights(new, dt)
-        growth = self.equation.shared.top_growth
+        shared = self.equation.shared
+        growth = shared.top_growth
         candidates = [(k, self.rate) for k in orders]
         if self._can_fit(order, dt):
             candidates.append((order, 0.0 if self.rate else growth))
@@ -113,6 +114,11 @@ class AdaptiveSteps(Stepper):
         self.dt = dt * max(0.2, gains[self.order, self.rate])
         if self.rate:
             self.dt = min(self.dt, 0.99 * FITTED[1] / growth)
+        if new.variable.bounds:
+            # Even where no error counts, a faint density has no next step unless r Δt < 1.
+            faint = new.distances[0][0] < -25
+            if fastest := self.team.max((shared.growth.max(axis=0) * faint).max(initial=0)):
+                self.dt = min(self.dt, 0.8 / fastest)
         return accepted
 
     def _can_fit(self, order: int, dt: float) -> bool:

@@ -47,7 +47,8 @@ class Newton:
         """Return a root of the equation near w, or raise `StepFailure`.
 
         The usual update acts on each node's density alone. The `careful` one shortens the whole
-        update to at most 1, which is slower but keeps its direction.
+        update to at most 1, which is slower but keeps its direction. If w `is_close` to the root,
+        the first Jacobian may be exact.
         """
         # Lagging the penalty costs nothing while the jumps are small, and saves its derivative.
         measure = self._measure(w)
@@ -68,10 +69,7 @@ class Newton:
             change, _, accuracy = self._direction(system, measure)
             assert change is not None
             largest, size = measure(change)
-            if careful or not self.variable.bounds:
-                w = w - change / max(1.0, largest if self.variable.bounds else 1.0)
-            else:
-                w = self._updated(w, -change)
+            w = w - change / max(1.0, largest) if careful else self._updated(w, -change)
 
             rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
             if size * min(rate, 1.0) <= self.tolerance and largest < 0.1:
@@ -103,7 +101,7 @@ class Newton:
 
         The penalty is stiff, and linear in the jump of w.
         """
-        smooth = self.space.without_jumps(change)
+        smooth = self.space.without_jumps(change) if self.variable.bounds else change
         rough = np.clip((change - smooth) / np.maximum(1, np.abs(smooth)), -1, 1)
         return self.variable.updated(w, smooth, fall=0.8) + rough
 

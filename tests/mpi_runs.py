@@ -1,0 +1,107 @@
+"""The script that test_mpi.py starts on each process. It writes what that process saw."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+from problems import ball, irregular, probes
+
+import skfkpp
+
+CASES = {
+    "dg 2D": (2, 10, "dg-lambda", {"degree": 2, "dt": 0.1}),
+    "dg 2D multigrid": (2, 10, "dg-logit", {"degree": 2, "dt": 0.1, "linear_solver": "iterative"}),
+    "cg 2D": (
+        2,
+        10,
+        "cg-lambda",
+        {"degree": 3, "dt": 0.1, "method": "bdf3", "linear_solver": "iterative"},
+    ),
+    "cg 2D adaptive": (2, 8, "cg-logit", {"rtol": 1e-3}),
+    "dg 3D": (3, 5, "dg-lambda", {"dt": 0.1}),
+    "dg 3D smoothed": (3, 4, "dg-lambda", {"dt": 1e-3, "t_end": 3e-3}),
+    "cg 3D": (3, 4, "cg-lambda", {"degree": 2, "dt": 0.1}),
+    "p1 3D": (3, 9, "p1-u", {"dt": 0.1, "linear_solver": "iterative"}),
+    "dg 1D": (1, 16, "dg-lambda", {"degree": 3, "rtol": 1e-3}),
+}
+
+
+def run(case, **arguments):
+    dim, cells, scheme, settings = CASES[case]
+    regions = {"near": lambda x: x[0] < 0.5, "far": lambda x: x[0] >= 0.5}
+    problem = skfkpp.Problem(
+        irregular(dim, cells).with_subdomains(regions),
+        ball,
+        diffusion={"near": 0.03, "far": 0.1},
+        growth={"near": 1, "far": -0.5},
+        boundary={"left": skfkpp.Dirichlet(0), "right": skfkpp.Robin(0.1, lambda x, t: t)},
+    )
+    return skfkpp.solve(problem, scheme, **{"t_end": 0.3, **settings, **arguments})
+
+
+def summary(solution):
+    history, x = solution.history, probes(solution.final.mesh.dim())
+    columns = (
+        history.t,
+        history.mass,
+        history.min,
+        history.max,
+        history.entropy,
+        history.invaded_area,
+    )
+    fields = solution[0](x), solution[1](x), solution.final(x), solution.arrival_time(x)
+    rest = history.front_position, history.region_means["far"], [solution.final.error(0.1)]
+    return np.concatenate([*columns, *fields, *rest]).tolist()
+
+
+def failures(rank, last, folder):
+    def on_last(*_):
+        if rank == last:
+            raise ZeroDivisionError("only on the last process")
+
+    def bad_in_a_corner(x, t):
+        return np.where((t > 0.15) & (x[0] > 0.9) & (x[1] > 0.9), np.nan, 0.0)
+
+    mesh = irregular(2, 8)
+    (folder / f"blocked_0001{f'_{last}' if last else ''}.vtu" / "x").mkdir(
+        parents=True, exist_ok=True
+    )
+    for data, arguments in [
+        ({}, {"callback": on_last}),
+        ({"source": bad_in_a_corner}, {}),
+        ({"source": -3}, {}),
+        ({}, {"output": folder / "blocked.pvd"}),
+        ({}, {"degree": 9}),
+    ]:
+        try:
+            skfkpp.solve(
+                skfkpp.Problem(mesh, 0.5, **data), t_end=0.3, dt=0.1, backend="petsc", **arguments
+            )
+        except Exception as error:
+            steps = error.solution.stats.steps if hasattr(error, "solution") else None
+            yield type(error).__name__, str(error), steps
+
+
+if __name__ == "__main__":
+    from mpi4py import MPI
+
+    folder, rank, size = Path(sys.argv[1]), MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
+    seen = {"failures": list(failures(rank, size - 1, folder))}
+    for name in CASES:
+        solution = run(
+            name, backend="petsc", output=folder / f"{name}.pvd", progress=name == "dg 2D"
+        )
+        seen[name] = summary(solution)
+    part = run("p1 3D", backend="petsc", t_end=0.1).final._space.part
+    seen["share of the cells"] = len(part.cells) / part.domain.nelements
+    for name in ("dg 2D", "cg 2D"):
+        run(
+            name,
+            backend="petsc",
+            checkpoint=folder / f"{name}.npz",
+            callback=lambda f: f.time > 0.15,
+        )
+        resumed = run(name, backend="petsc", checkpoint=folder / f"{name} given.npz", resume=True)
+        seen[f"{name} resumed"] = summary(resumed)
+    (folder / f"{rank}.json").write_text(json.dumps(seen))
