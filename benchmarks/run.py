@@ -16,7 +16,7 @@ import numpy as np
 
 THREADS = 1, 2
 BEST = {"scheme": "cg-u", "cells": 13, "degree": 4, "rtol": 1.5e-5}
-POSITIVE = {"scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 6e-5}
+POSITIVE = {"scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 4e-5}
 ROUGH = {"scheme": "cg-u", "cells": 10, "degree": 4, "rtol": 3e-4}
 
 
@@ -137,7 +137,7 @@ def plot():
 
     curves = {
         "skfkpp cg-u": ours("cg-u", (8, 4, 1e-3), (10, 4, 3e-4), (13, 4, 1.5e-5), (22, 4, 1e-6)),
-        "skfkpp cg-lambda": ours("cg-lambda", (24, 2, 1e-3), (20, 3, 6e-5), (28, 4, 3e-6)),
+        "skfkpp cg-lambda": ours("cg-lambda", (24, 2, 1e-3), (20, 3, 4e-5), (28, 4, 3e-6)),
         "NGSolve": [
             {"solver": "ngsolve", "cells": n, "steps": k}
             for n, k in ((12, 30), (21, 60), (36, 120))

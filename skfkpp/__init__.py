@@ -2,8 +2,8 @@
 
 from . import forms
 from .boundary import Dirichlet, Flux, Robin
-from .coefficients import fibre_tensor
 from .errors import AccuracyWarning, ConvergenceError, InputError
+from .fibres import fibre_tensor
 from .files.solutions import load
 from .mesh import load_mesh
 from .problem import Problem

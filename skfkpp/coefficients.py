@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,6 @@ from typing import Any, Literal
 
 import numpy as np
 import skfem
-from numpy.typing import ArrayLike
 
 from .arrays import Array, Indices
 from .errors import InputError, unknown_name
@@ -88,6 +88,8 @@ class Coefficient:
         self.name, self.sign, self.tensor, self.timed = name, sign, tensor, timed
         self._simplices = simplices
         self._dim = simplices.mesh.dim()
+        self.has_function = False
+        self._constants: list[Callable[..., Any]] = []
         self._read = self._reader(given)
 
     def __call__(self, points: Points, t: float = 0.0) -> Array:
@@ -103,6 +105,7 @@ class Coefficient:
             return given._sampler(self._simplices.mesh)
         if callable(given):
             self._check_signature(given)
+            self.has_function = True
             return lambda points, t: self._call(given, points, t)
         values = self._numbers(given)
         square = (self._dim, self._dim)
@@ -157,11 +160,12 @@ class Coefficient:
 
     def _call(self, function: Callable[..., Any], points: Points, t: float) -> Array:
         x = points.x.reshape(self._dim, -1).copy()  # the function may write to it
-        values = self._numbers(function(x, t) if self.timed else function(x))
+        values = self._evaluate(function, x, t)
         count, square = x.shape[1], (self._dim, self._dim)
         if self.tensor and values.shape == (count, *square) != (*square, count):
             values = np.moveaxis(values, 0, -1)
         if values.size == 1:
+            self._check_constant(function, points.x.reshape(self._dim, -1), t, values)
             return values.reshape(1, 1)
         if values.size == count and values.shape[-1] == count:
             return values.reshape(points.x.shape[1:])
@@ -173,6 +177,35 @@ class Coefficient:
             f"{self.name} returned shape {values.shape} for points of shape {x.shape}. Return one "
             "value for each point; the coordinates are x[0], x[1] and x[2]."
         )
+
+    def _evaluate(self, function: Callable[..., Any], x: Array, t: float) -> Array:
+        try:
+            return self._numbers(function(x, t) if self.timed else function(x))
+        except (ValueError, TypeError) as error:
+            if not re.search("truth value of an array|to Python scalars", str(error)):
+                raise
+            raise InputError(
+                f"{self.name} gets many points at once ({error}). Use numpy.where in place of "
+                "'if', and NumPy's functions in place of math's."
+            ) from error
+
+    def _check_constant(
+        self, function: Callable[..., Any], x: Array, t: float, value: Array
+    ) -> None:
+        """Catch, once, a function that gave one value because it summed over the points."""
+        if function in self._constants:
+            return
+        self._constants.append(function)
+        for point in x.T[:: 1 + x.shape[1] // 500]:
+            if not np.array_equal(
+                self._evaluate(function, point[:, None].copy(), t).ravel(),
+                value.ravel(),
+                equal_nan=True,
+            ):
+                raise InputError(
+                    f"{self.name} returned one value for {x.shape[1]} points, but is not constant. "
+                    "Sums and norms over the coordinates need axis=0."
+                )
 
     def _check_signature(self, function: Callable[..., Any]) -> None:
         arguments = ("x", "t") if self.timed else ("x",)
@@ -188,7 +221,7 @@ class Coefficient:
 
     def _numbers(self, given: Any) -> Array:
         try:
-            values = _stacked(given)
+            values = stacked(given)
         except ValueError:
             values = np.asarray(None)
         if values.dtype.kind not in "biuf":
@@ -224,46 +257,11 @@ def as_tensor(values: Array, dim: int) -> Array:
     return values if values.ndim == 4 else np.eye(dim)[:, :, None, None] * values
 
 
-def _stacked(given: Any) -> Array:
+def stacked(given: Any) -> Array:
     """Return nested lists as an array, even where they mix numbers and arrays."""
     if isinstance(given, list | tuple) and not all(map(np.isscalar, given)):
-        rows = [_stacked(row) for row in given]
+        rows = [stacked(row) for row in given]
         depth = max(row.ndim for row in rows)
         padded = (row.reshape(row.shape + (1,) * (depth - row.ndim)) for row in rows)
         return np.array(np.broadcast_arrays(*padded))
     return np.asarray(given)
-
-
-def fibre_tensor(
-    direction: ArrayLike | Callable[[Array], ArrayLike], along: ArrayLike, across: ArrayLike
-) -> Any:
-    """Return the diffusion tensor of a tissue with fibres.
-
-    Parameters
-    ----------
-    direction : array_like or callable
-        The fibre direction, of any length: one vector, an array of shape ``(dim, cells)``, or a
-        function of ``x``. Where it is zero, diffusion is isotropic with the value `across`.
-    along, across : float or array_like
-        The diffusivities along and across the fibres; arrays hold a value for each cell.
-
-    Returns
-    -------
-    ndarray or callable
-        ``across · I + (along - across) · a aᵀ`` with a the unit direction, for `Problem`'s
-        `diffusion`. It is a function if `direction` is one.
-    """
-    if callable(direction):
-        return lambda x: fibre_tensor(direction(x), along, across)
-    a = _stacked(direction).astype(float)
-    if a.ndim == 2 and len(a) > 3:
-        a = a.T
-    if a.ndim == 0 or len(a) > 3:
-        raise InputError(f"A fibre direction has shape (dim,) or (dim, cells), not {a.shape}.")
-    if a.ndim == 1 and max(np.ndim(along), np.ndim(across)) == 1:
-        a = a[:, None]
-    length = np.linalg.norm(a, axis=0)
-    a = a / np.where(length == 0, 1, length)
-    identity = np.eye(len(a)).reshape(len(a), len(a), *[1] * (a.ndim - 1))
-    tensor = np.multiply(across, identity) + np.subtract(along, across) * a[:, None] * a
-    return np.asarray(tensor).view(PointData) if isinstance(direction, PointData) else tensor

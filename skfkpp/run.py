@@ -87,6 +87,7 @@ class Run:
                     self._write_checkpoint()
                     self.recorder.keep_latest()
                     break
+        self.recorder.latest._replicate()
         return self._solution()
 
     def _step(self) -> None:
@@ -116,6 +117,7 @@ class Run:
             with np.errstate(all="ignore"):
                 self.recorder.begin(self.data, self.data.level)
         self.recorder.keep_latest()
+        self.recorder.latest._replicate()
         solution = self._solution()
         error = ConvergenceError(
             f"{self.stats.scheme} could not step on from t = {solution.final.time:.6g}: {failure}. "
@@ -146,7 +148,9 @@ def _stops(callback: Callable[[Field], object], field: Field) -> bool:
         answer = callback(field)
     except StopIteration:
         return True
-    return answer is True or answer is np.True_
+    if isinstance(answer, np.ndarray | np.bool_) and answer.size == 1:
+        answer = answer.item()
+    return answer is True
 
 
 def _remedy(equation: StepEquation, solution: Solution) -> str:

@@ -68,6 +68,14 @@ class Variable(ABC):
         The distance to a bound shrinks by at most the fraction `fall`.
         """
 
+    def blend(self, a: Array, b: Array, share: float) -> Array:
+        """Return the w of (1 - share) u(a) + share u(b)."""
+        if not self.bounds:
+            return a + share * (b - a)
+        pairs = zip(self.log_distances(a), self.log_distances(b), strict=True)
+        logs = [np.logaddexp(x + np.log1p(-share), y + np.log(share)) for x, y in pairs]
+        return self.from_log_distances(logs)
+
     def entropy(self, w: Array, u: Array) -> Array:
         """Return the density of the paper's entropy, u (log u - 1) + 1."""
         return xlogy(u, u) + (1 - u)

@@ -18,12 +18,12 @@ CASES = {
         "cg-lambda",
         {"degree": 3, "dt": 0.1, "method": "bdf3", "linear_solver": "iterative"},
     ),
-    "cg 2D adaptive": (2, 8, "cg-logit", {"rtol": 1e-3}),
+    "cg 2D adaptive": (2, 8, "cg-logit", {"rtol": 1e-2}),
     "dg 3D": (3, 5, "dg-lambda", {"dt": 0.1}),
     "dg 3D smoothed": (3, 4, "dg-lambda", {"dt": 1e-3, "t_end": 3e-3}),
     "cg 3D": (3, 4, "cg-lambda", {"degree": 2, "dt": 0.1}),
     "p1 3D": (3, 9, "p1-u", {"dt": 0.1, "linear_solver": "iterative"}),
-    "dg 1D": (1, 16, "dg-lambda", {"degree": 3, "rtol": 1e-3}),
+    "dg 1D": (1, 16, "dg-lambda", {"degree": 3, "rtol": 1e-2}),
 }
 
 
@@ -94,6 +94,9 @@ if __name__ == "__main__":
         )
         seen[name] = summary(solution)
     part = run("p1 3D", backend="petsc", t_end=0.1).final._space.part
+    if rank == 0:  # the final field needs no other process, and any may write the history
+        solution.final(0.5)
+    solution.history.to_csv(folder / "history.csv")
     seen["share of the cells"] = len(part.cells) / part.domain.nelements
     for name in ("dg 2D", "cg 2D"):
         run(

@@ -67,6 +67,25 @@ def test_a_release_into_an_empty_domain_during_the_run(scheme, diffusion, dt):
     assert history.mass[-1] == pytest.approx(0.02, rel=0.03)
 
 
+@pytest.mark.parametrize("method", ["euler", "bdf3"])
+@pytest.mark.parametrize("initial", [0, 1e-3])
+def test_saved_fields_lie_between_the_steps_when_a_source_sets_in(initial, method):
+    problem = Problem(interval(4), initial, growth=0, source=lambda x, t: t > 1.01)
+    solution = solve(problem, t_end=2, dt=0.25, method=method, save_at=np.linspace(0, 2, 21))
+    expected = np.interp(solution.times, solution.history.t, solution.history.mass)
+    assert [float(field(0.3)) for field in solution] == pytest.approx(expected, abs=0.01)
+
+
+def test_the_first_adaptive_step_does_not_skip_a_pulse():
+    problem = Problem(
+        interval(20, 0, 10),
+        lambda x: 0.5 * (x[0] < 5),
+        growth=0,
+        source=lambda x, t: 0.01 < t < 0.03,
+    )
+    assert solve(problem, t_end=0.4).history.mass[-1] == pytest.approx(2.7, rel=1e-3)
+
+
 def test_boundaries_must_be_on_the_border_and_apart():
     mesh = interval(4).with_boundaries(
         {"cut": lambda x: x[0] == 0.5, "ends": lambda x: x[0] % 1 == 0}, boundaries_only=False

@@ -80,6 +80,25 @@ def test_the_flux_is_continuous_across_a_jump_of_1e4(scheme):
     assert steady.error(lambda x: np.interp(x[0], [0, 0.5, 1], [0.9, middle, 0.3])) < 2e-5
 
 
+@coarse_on_purpose
+@pytest.mark.parametrize("dt", [None, 2e-3])
+@pytest.mark.parametrize("scheme", ["dg-lambda", "cg-logit"])
+def test_a_front_passes_from_fast_diffusion_into_slow(scheme, dt):
+    def run(cells, scheme, **stepping):
+        data = {
+            "initial": lambda x: 0.5 * (x[0] < 0.3),
+            "diffusion": lambda x: 100 / 1e4 ** (x[0] > 0.5),
+        }
+        return solve(
+            Problem(interval(cells), **data), scheme, degree=2, t_end=1, **stepping
+        ).history
+
+    found, expected = run(20, scheme, dt=dt), run(200, "cg-u")
+    assert found.mass[-1] == pytest.approx(expected.mass[-1], rel=0.01)
+    assert found.min[1:].min() > 0
+    assert (np.diff(found.entropy) < 0).all()
+
+
 @pytest.mark.parametrize("scheme", ALL)
 def test_negative_growth_and_capacity(scheme):
     problem = Problem(interval(2), 1.5, growth=-2, capacity=3)
@@ -110,6 +129,13 @@ def test_a_field_continues_a_run():
         )
         < 1e-3
     )
+
+
+def test_a_field_passes_to_a_finer_mesh_of_a_curved_domain_but_not_to_another_domain():
+    coarse = solve(Problem(skfem.MeshTri.init_circle(2), 0.3), t_end=0.1, dt=0.1)[0]
+    assert final(mesh=skfem.MeshTri.init_circle(3), initial=coarse, growth=0).error(0.3) < 1e-12
+    with pytest.raises(skfkpp.InputError, match="does not cover"):
+        Problem(skfem.MeshTri.init_circle(2).scaled([3, 3]), coarse)
 
 
 @pytest.mark.parametrize("kind", [skfem.MeshQuad, skfem.MeshHex])

@@ -49,7 +49,8 @@ def test_jumps_stay_jumps_and_deep_tails_open(tmp_path):
     x = np.array([[0.5 - 1e-4, 0.5 + 1e-4]])
     assert probe(first, x) == pytest.approx([0.8, 0])
     assert abs(np.diff(solution.final(x))) > 0.01
-    assert probe(last, x) == pytest.approx(solution.final(x), rel=5e-3)
+    assert np.exp(probe(last, x, "lambda")) == pytest.approx(solution.final(x))
+    assert np.diff(probe(last, x)) == pytest.approx(np.diff(solution.final(x)), rel=0.2)
 
     far = solve(
         Problem(interval(100, 0, 100), lambda x: x[0] < 5),

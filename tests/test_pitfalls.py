@@ -1,5 +1,7 @@
 """What users of other solvers ran into, and how bad input is refused."""
 
+import math
+
 import numpy as np
 import pytest
 import skfem
@@ -157,6 +159,9 @@ MESH = irregular(2, 2).with_subdomains(
         ({"initial": -0.1}, "initial is -0.1"),
         ({"initial": lambda x: np.where(x[0] > 0.5, np.nan, 1)}, "initial is nan at x = .*finite"),
         ({"initial": lambda x, t: 1}, r"function of \(x\)"),
+        ({"initial": lambda x: np.linalg.norm(x) < 0.5}, "axis=0"),
+        ({"initial": lambda x: 1 if x[0] < 0.5 else 0}, "numpy.where"),
+        ({"initial": lambda x: math.exp(x[0])}, "in place of math"),
         ({"initial": "0.5"}, "real numbers"),
         ({"initial": None}, "real numbers"),
         ({"initial": np.ones(5)}, "8 cells and 9 vertices"),

@@ -76,7 +76,9 @@ def raise_stop(field):
         raise StopIteration
 
 
-@pytest.mark.parametrize("callback", [lambda field: field(0.5) > logistic(0.1, 0.45), raise_stop])
+@pytest.mark.parametrize(
+    "callback", [lambda field: field([[0.5]]) > logistic(0.1, 0.45), raise_stop]
+)
 def test_a_callback_stops_the_run(callback):
     solution = solve(Problem(interval(2), 0.1), t_end=9, dt=0.1, callback=callback)
     assert solution.history.t[-1] == solution.times[-1] == solution.final.time == 0.5

@@ -145,6 +145,20 @@ def test_resuming_something_else_is_refused_and_nothing_is_lost(change, message,
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"diffusion": skfkpp.fibre_tensor([1, -1], 0.1, 0.02)}, "other values of diffusion"),
+        ({"boundary": {"right": skfkpp.Dirichlet(0)}}, "boundary"),
+    ],
+)
+def test_turned_fibres_and_a_moved_wall_are_noticed(change, message, tmp_path):
+    data = {"diffusion": skfkpp.fibre_tensor([1, 1], 0.1, 0.02)}
+    solve(problem(**data), t_end=0.1, dt=0.1, checkpoint=tmp_path / "c.npz")
+    with pytest.raises(InputError, match=message):
+        solve(problem(**data | change), t_end=1, dt=0.1, checkpoint=tmp_path / "c.npz", resume=True)
+
+
 def test_damage_anywhere_is_refused_or_harmless(tmp_path):
     path = tmp_path / "c.npz"
     original = solve(step(10, diffusion=0.01), t_end=1, dt=0.5, checkpoint=path)

@@ -27,12 +27,13 @@ def writable(path: str | os.PathLike[str], role: str) -> Path:
 
 
 @contextmanager
-def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
+def replacing(path: Path, durable: bool = False, token: str = "") -> Iterator[Path]:
     """Give a temporary path, and move it onto `path` if the block succeeds.
 
     A `durable` file is on the disk before the move, so that it also survives a power cut.
+    Processes that may write the same file at once need different tokens.
     """
-    temporary = path.with_name(f".{path.name}.partial")
+    temporary = path.with_name(f".{path.name}{token}.partial")
     try:
         yield temporary
         if durable:

@@ -6,11 +6,14 @@ from dataclasses import asdict
 from pathlib import Path
 from time import perf_counter
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
 from ..algebra.solver import Reuse
+from ..coefficients import as_tensor
 from ..errors import InputError
+from ..problem import Border
 from ..results.solution import Solution
 from ..settings import Settings
 from ..space.assembly import Derivative
@@ -47,15 +50,16 @@ class Checkpoint:
             "rtol": None if settings.dt else settings.rtol,
             "threshold": settings.threshold,
             "source": shared.problem._source is not None,
-            "boundary": sorted(
-                f"{b.kind.__name__} on {len(b.cells)} faces" for b in shared.problem._borders
-            ),
+            "boundary": sorted(map(_described, shared.problem._borders)),
         }
-        # Weighted by position, so that data which have only moved differ too.
+        # Weighted by position and along a skew direction, so that moved or turned data differ too.
+        direction = np.sqrt([1, 2, 5])[: self.space.dim]
         weights = 2 + np.cos(self.space.part.cells)
         values = {
             "initial": data.density * shared.unit,
-            "diffusion": np.abs(shared.diffusion).sum(axis=tuple(range(shared.diffusion.ndim - 2))),
+            "diffusion": np.einsum(
+                "i,ijqn,j->qn", direction, as_tensor(shared.diffusion, self.space.dim), direction
+            ),
             "growth": shared.growth,
             "capacity": shared.capacity * shared.unit,
         }
@@ -157,3 +161,8 @@ class Checkpoint:
                 f"The checkpoint {self.path} was written with {'; '.join(differences)}. Resume "
                 "with the same inputs, or start afresh with resume=False."
             )
+
+
+def _described(border: Border) -> str:
+    faces = (4 * border.cells + border.opposite).astype("<i8")
+    return f"{border.kind.__name__} on faces {crc32(faces.tobytes()):08x}"

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 class Field:
     """The density at one time, or another function on the mesh. Call it to evaluate it.
 
-    Under MPI each process stores its own piece, so all must use a field together.
+    Under MPI each process stores its own piece, so all must use a field together. Only
+    ``solution.final`` is whole on each.
 
     Attributes
     ----------
@@ -39,6 +40,7 @@ class Field:
     ) -> None:
         self._space, self._variable, self._w, self._unit = space, variable, w, unit
         self.time, self.name = float(time), name
+        self._copy: Field | None = None
 
     @property
     def mesh(self) -> skfem.Mesh:
@@ -53,7 +55,7 @@ class Field:
     @property
     def coefficients(self) -> Array:
         """The scheme's unknown at the nodes: u/K, log(u/K) or log(u/(K - u)), for the largest K."""
-        view = self._space.gather(self._w).view()
+        view = self._whole()._w.view()
         view.flags.writeable = False  # the run may still need them
         return view
 
@@ -158,8 +160,15 @@ class Field:
         """Return the field with all of its pieces on this process."""
         if self._space.part.is_whole:
             return self
+        if self._copy is not None:
+            return self._copy
         w = self._space.gather(self._w)
         return Field(self._space.whole, self._variable, w, self.time, self._unit, self.name)
+
+    def _replicate(self) -> None:
+        """Keep the whole field on each process, so that any of them can use it alone."""
+        if self._space.team.size > 1:
+            self._copy = self._whole()
 
     def _sampler(self, mesh: skfem.Mesh) -> Callable[[Points, float], Array]:
         """Return the reader of this field as a coefficient on a mesh."""
@@ -171,6 +180,9 @@ class Field:
                 points.vertices, field._space.part.vertices[:, points.cells]
             ):
                 return field._in_cells(points.weights[1:], points.cells)
-            return field(points.x)
+            values = field(points.x, outside=np.nan)
+            if (missed := np.isnan(values)).any():
+                values[missed] = field(field._space.part.nearest_vertices(points.x[:, missed]))
+            return values
 
         return read

@@ -125,10 +125,5 @@ class Recorder:
 def _blend(before: Field, after: Field, t: float) -> Field:
     """Interpolate the density within the first step, whose start may lie in the broken space."""
     share, variable = (t - before.time) / (after.time - before.time), after._variable
-    ends = [field._w[field._space.dofs] for field in (before, after)]
-    nodal = (1 - share) * ends[0] + share * ends[1]
-    if variable.bounds:
-        pairs = zip(*map(variable.log_distances, ends), strict=True)
-        logs = [np.logaddexp(a + np.log1p(-share), b + np.log(share)) for a, b in pairs]
-        nodal = variable.from_log_distances(logs)
+    nodal = variable.blend(before._w[before._space.dofs], after._w[after._space.dofs], share)
     return Field(before._space, variable, before._space.from_cells(nodal), t, after._unit)

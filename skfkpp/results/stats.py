@@ -25,8 +25,8 @@ class Stats:
     order_reductions : int
         Steps taken at a lower order than the method's, to keep the scheme's bounds.
     restarts : int
-        How often a sudden inflow made the run start again from its current state. `start` is the
-        least faithful of all starts.
+        How often a sudden inflow or a thin layer made the run start again from its current state.
+        `start` is the least faithful of all starts.
     newton_iterations, jacobians, preconditioners, linear_solves, krylov_iterations : int
         Totals, with failed attempts.
     linear_fallbacks : int

@@ -23,6 +23,9 @@ class Loads:
         self.shared = shared
         problem, part = shared.problem, shared.space.part
         self.present = problem._source is not None or bool(problem._borders)
+        readers = [problem._source, *(v for b in problem._borders for v in b.values.values())]
+        #: Whether any of them may change with time.
+        self.vary = any(read is not None and read.has_function for read in readers)
         self._points = shared.space.quadrature_points if problem._source is not None else None
         self._borders = []
         for border in problem._borders:

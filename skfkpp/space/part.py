@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array, Indices
 from ..coefficients import Points
+from ..errors import InputError
 from ..parallel.team import Team
 from .locate import Locator
 
@@ -67,6 +68,17 @@ class Part:
     def whole(self) -> Part:
         """All cells in the mesh's own order, on this process alone."""
         return self if self.is_whole else Part(self.domain, Team(), reorder=False)
+
+    def nearest_vertices(self, x: Array) -> Array:
+        """Return the vertex nearest to each point of the slivers along a curved wall."""
+        distances, vertices = KDTree(self.mesh.p.T).query(x.T)
+        if distances.max() > self.diameters.max():
+            where = ", ".join(f"{c:.6g}" for c in x[:, distances.argmax()])
+            raise InputError(
+                f"The field does not cover the point ({where}) of the new mesh. Wrap it as "
+                "lambda x: field(x, outside=0)."
+            )
+        return self.mesh.p[:, vertices]
 
     def find(self, cells: Indices) -> tuple[Array, Indices]:
         """Return which of the whole mesh's cells are held here, and the local numbers of those."""

@@ -32,15 +32,16 @@ class AdaptiveSteps(Stepper):
         #: A step that is too short to need an error estimate.
         self._safe = 0.3 * rtol**0.5 / max(self._growth, self._mixing, 10 / t_end)
         # Longer steps could pass over a pulse of a source or a boundary value.
-        self._longest = t_end / 50 if equation.loads.present else t_end
+        self._longest = t_end / 50 if equation.loads.vary else t_end
         self._struggle = 0.0
 
     def begin(self, start: Start) -> Level:
         """Take a step that is too short to need an error estimate, unless the data forbid it."""
         first = self._safe
         # From rough data, one step to where the mesh resolves the tail errs less than smoothing.
-        shortest = start.shortest_step(first)
-        if shortest * max(self._growth / 0.3, self._mixing / 10, 5 / self.t_end) <= 1:
+        # After a failure, even the transients of the finest cells are given up for it.
+        shortest, mixing = start.shortest_step(first), 0 if self.levels else self._mixing
+        if shortest * max(self._growth / 0.3, mixing / 10, 5 / self.t_end, 1 / self._longest) <= 1:
             first = max(first, shortest)
         level, new = start.take(min(self.t + first, self.t_end))
         self.levels, self.dt, self.order, self.rate = [new], self._safe, 1, 0.0
@@ -53,11 +54,13 @@ class AdaptiveSteps(Stepper):
             left, dt = self.t_end - self.t, min(self.dt, self._longest)
             dt = left if left <= 1.05 * dt else min(dt, left / 2)
             t = self.t_end if dt == left else self.t + dt
-            if rejected and dt < 10 * self.rtol**0.5 * self._safe:  # stuck: are the loads why?
+            # Shorter steps do not help against a sudden inflow, or a layer thinner than the cells.
+            if rejected and (dt < 1e-3 * self._safe or self._struggle > 8):
                 ahead = min(self.t + self._safe, self.t_end)
                 check_upper_bound(self.equation.loads, self.levels[0], 10 * dt, ahead, failed=True)
                 if start := self._restart(self._safe, ahead):
                     self.begin(start)
+                    self._struggle = 0.0
                     return
             if dt <= 1e-13 * self.t:
                 raise StepFailure(f"the step size fell to {dt:.2g}")

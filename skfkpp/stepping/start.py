@@ -29,8 +29,8 @@ _TAILS = (1e-14, AT_WALLS), (1e-10, AT_WALLS), (1e-6, IN_DATA), (1e-4, IN_DATA),
 #: The kinds of start, from the most faithful to the least.
 KINDS = "direct", "tail", "smoothed"
 _SMOOTHED_AGAIN = (
-    "A source or a boundary made a layer that is too thin for the cells, so the density was "
-    "smoothed at their scale during the run. Refine the mesh there, or take longer steps."
+    "A source, a wall or a jump in a coefficient made a layer that is too thin for the cells, so "
+    "the density was smoothed at their scale during the run. Refine the mesh there."
 )
 
 
@@ -135,6 +135,8 @@ class Start:
 
     def _carries(self, w: Array, values: Array, steepest: float, tau: float) -> bool:
         """Tell whether w follows the values, is nowhere steep, and can take up the loads."""
+        if self.given.t > 0:  # the run has just failed on these data
+            return False
         nodal, space = w[self.space.dofs], self.space
         fits = np.abs(space.values @ nodal - values).max() <= 0.15 * steepest
         fits &= np.ptp(nodal, axis=0).max() <= steepest

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
 from ..arrays import Array
 from .equation import Effort, StepEquation
 from .formulas import bdf, interpolate
@@ -51,12 +53,23 @@ class Stepper(ABC):
 
     def at(self, t: float) -> Array | None:
         """Return the unknown at a time within the last step; None if it has only one end."""
-        known = [level for level in self.levels if level.w is not None]
-        if known[-1].t > t:
+        known = [(level.t, level.w) for level in self.levels if level.w is not None]
+        if known[-1][0] > t:
             return None
-        needed = sum(level.t > t for level in known) + 1
-        known = known[max(0, needed - self.order - 1) : max(needed, self.order + 1)]
-        return interpolate([level.t for level in known], [level.w for level in known], t)  # type: ignore[misc]
+        later = sum(time > t for time, _ in known)
+        (t_after, after), (t_before, before) = known[later - 1 : later + 1]
+        times, values = zip(
+            *known[max(0, later - self.order) : max(later, self.order) + 1], strict=True
+        )
+        w, variable = interpolate(times, values, t), self.equation.variable
+        if not variable.bounds:
+            return w
+        # A logarithm that leaps, as where an inflow sets in, is no polynomial. And between two
+        # levels, a straight line in u keeps the mass better.
+        leaps = np.abs(np.diff(values, axis=0)).max(axis=0) > (self.order > 1)
+        return np.where(
+            leaps, variable.blend(before, after, (t - t_before) / (t_after - t_before)), w
+        )
 
     def _combination(self, t: float, order: int) -> tuple[Level, float, int]:
         """Return a BDF step's old level, τ and order: the highest that keeps the bounds."""
@@ -72,14 +85,17 @@ class Stepper(ABC):
         return self.equation.solve(old, tau, t, guesses, effort)
 
     def _restart(self, tau: float, t: float) -> Start | None:
-        """Return a new start from the newest level, if an inflow has set in that swamps it."""
-        level = self.levels[0]
-        if level.w is None or self.stats.restarts >= 100:
+        """Return a new start from the newest level, if that may get past a failed step.
+
+        It may where an inflow swamps the level, or a layer thinner than the cells has formed.
+        """
+        level, equation = self.levels[0], self.equation
+        if level.w is None or not level.variable.bounds or self.stats.restarts >= 30:
             return None
-        # The layer that an inflow left at the last start may have grown too steep since.
-        least, most = self.equation.loads.extremes(t)
-        again = self.stats.start == "smoothed" and least == 0 < most
-        if not (again or self.equation.is_swamped(level.w, tau, t)):
+        nodal = level.w[level.space.dofs]
+        is_drained = equation.loads.extremes(t)[0] < 0
+        is_steep = not is_drained and self.team.any(np.ptp(nodal, axis=0).max() > 4)
+        if not (is_steep or equation.is_swamped(level.w, tau, t)):
             return None
         self.stats.restarts += 1
-        return Start(self.equation, level, level.w[level.space.dofs])
+        return Start(equation, level, nodal)
