@@ -2,7 +2,7 @@
 
     pip install ".[benchmarks]" && python benchmarks/run.py [dg radial scaling small plot]
 
-All parts together take about a quarter of an hour on two idle cores.
+All parts together take about ten minutes on two idle cores.
 """
 
 import json

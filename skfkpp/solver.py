@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
+
+from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
 from .files.atomic import writable
@@ -90,7 +93,8 @@ def solve(
         If a step cannot be solved. It carries the run so far.
     """
     team = make_team(backend)
-    with team.together():
+    # The matrix products are small. Threads gain nothing on them, and lose much on a busy machine.
+    with team.together(), _thread_pools().limit(limits=1, user_api="blas"):
         chosen = checked_scheme(problem, scheme, options)
         settings = Settings.checked(t_end, dt, method, rtol, save_at, threshold, linear_solver)
         if callback is not None and not callable(callback):
@@ -106,6 +110,11 @@ def solve(
         if resume:
             run.resume()
         return run.finish(callback, progress)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def checked_scheme(problem: Problem, scheme: str | Scheme, options: dict[str, Any]) -> Scheme:

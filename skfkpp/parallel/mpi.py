@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import skfem
 from mpi4py import MPI
-from threadpoolctl import threadpool_limits
 
 from ..arrays import Indices
 from .partition import partition
@@ -48,12 +46,9 @@ class MpiTeam(Team):
     @contextmanager
     def together(self) -> Iterator[None]:
         """Make an exception on one process leave the block on all of them."""
-        # The processes already fill the cores.
-        alone = self._depth == 0 and self.size > 1 and "OMP_NUM_THREADS" not in os.environ
         self._depth += 1
         try:
-            with threadpool_limits(1) if alone else nullcontext():
-                yield
+            yield
             self.gather(None)
         except BaseException as own:
             if self._all_know:
