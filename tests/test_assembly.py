@@ -95,7 +95,7 @@ def test_terms_equal_plain_scikit_fem_forms(name, dim, degree):
         conormal = [mul(tensors[..., c, None], n) for c in cells]
         across = [dot(c, n) for c in conormal]
         omega = across[1] / sum(across), across[0] / sum(across)
-        m = [mobility(trace.value) for trace in traces]
+        m = [mobility(np.asarray(trace)) for trace in traces]
         corners = shared.mesh.p[:, shared.mesh.t]
         diameters = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=0).max(axis=(0, 1))
         sup = np.maximum(np.abs(w[basis.element_dofs]).max(0), np.abs(basis.interpolate(w)).max(1))
