@@ -161,7 +161,7 @@ def _remedy(equation: StepEquation, solution: Solution) -> str:
             f"The density has gone negative (min u = {lowest:.3g}), and the reaction drives it on "
             "to -∞. Use 'dg-lambda' or 'cg-lambda', or refine the mesh."
         )
-    if equation.loads.extremes(equation.attempted)[0] < 0:
+    if equation.loads.drain(equation.attempted):
         return (
             "A negative source or flux may take more than there is. Model a loss by a negative "
             "growth rate or a Robin condition."

@@ -72,7 +72,11 @@ class Variable(ABC):
         """Return the w of (1 - share) u(a) + share u(b)."""
         if not self.bounds:
             return a + share * (b - a)
-        pairs = zip(self.log_distances(a), self.log_distances(b), strict=True)
+        return self.blend_towards(a, self.log_distances(b), share)
+
+    def blend_towards(self, w: Array, log_distances: Sequence[Array], share: float) -> Array:
+        """Return `blend` with a second density that is given by its `log_distances`."""
+        pairs = zip(self.log_distances(w), log_distances, strict=True)
         logs = [np.logaddexp(x + np.log1p(-share), y + np.log(share)) for x, y in pairs]
         return self.from_log_distances(logs)
 

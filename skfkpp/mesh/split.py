@@ -65,7 +65,7 @@ def split(p: np.ndarray, blocks: Sequence[Block]) -> Split:
     t = np.ascontiguousarray(vertex[np.hstack(pieces)[:, order]])
     p = np.ascontiguousarray((interpolation @ p.T).T)
     check_simplices(p, t)
-    mesh = (skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1)[len(p) - 1](p, t)
+    mesh = simplex_mesh(p, t)
     return Split(mesh, parent[order], interpolation, vertex[:count])
 
 
@@ -77,3 +77,9 @@ def _edges_to_keep(blocks: Sequence[Block]) -> np.ndarray:
     t = np.hstack(tetrahedra)
     first, second = np.triu_indices(4, 1)
     return np.unique(edge_keys(t[first], t[second]))
+
+
+def simplex_mesh(points: np.ndarray, cells: np.ndarray, **groups: object) -> skfem.Mesh:
+    """Return the scikit-fem mesh of these intervals, triangles or tetrahedra."""
+    kind = (skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1)[len(points) - 1]
+    return kind(np.ascontiguousarray(points), np.ascontiguousarray(cells), **groups)

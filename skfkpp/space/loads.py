@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -35,15 +35,18 @@ class Loads:
                 faces = shared.faces_of(cells[None, chunk], opposite[None, chunk])
                 points = shared.frame.points(cells[chunk], opposite[chunk])
                 self._borders.append((border, faces, points))
+        # A step's terms, guesses and checks all ask for the same time.
+        self.source = lru_cache(maxsize=1)(self._source_at)
+        self.exchanges = lru_cache(maxsize=1)(self._exchanges_at)
 
-    def source(self, t: float) -> Array | None:
+    def _source_at(self, t: float) -> Array | None:
         """Return f at the quadrature points."""
         read = self.shared.problem._source
         if read is None or self._points is None:
             return None
         return read(self._points, t) / self.shared.unit
 
-    def exchanges(self, t: float) -> list[tuple[Faces, Array | None, Array, bool]]:
+    def _exchanges_at(self, t: float) -> list[tuple[Faces, Array | None, Array, bool]]:
         """Return each batch of boundary faces with its data.
 
         These are the permeability a, or None for a flux; g; and whether u = g is meant.
@@ -60,18 +63,10 @@ class Loads:
             found.append((faces, a, g, border.kind is Dirichlet))
         return found
 
-    def extremes(self, t: float) -> tuple[float, float]:
-        """Return the least and the greatest of zero, the source and the boundary values."""
-        f = self.source(t)
-        values = [
-            np.zeros(1),
-            *(g for _, _, g, _ in self.exchanges(t)),
-            *([] if f is None else [f]),
-        ]
-        depth, top = self.shared.space.team.max(
-            np.max([(-v.min(), v.max()) for v in values], axis=0)
-        )
-        return -depth, top
+    def drain(self, t: float) -> bool:
+        """Tell whether the source or a flux is negative anywhere."""
+        values = [self.source(t), *(g for _, _, g, _ in self.exchanges(t))]
+        return self.shared.space.team.any(any(v is not None and v.min() < 0 for v in values))
 
     def terms(self, t: float) -> list[Term]:
         """Return the terms of the residual at time t."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cached_property
 from itertools import combinations
 from math import factorial
-from typing import Any
 
 import numpy as np
 import skfem
@@ -14,6 +13,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array, Indices
 from ..coefficients import Points
 from ..errors import InputError
+from ..mesh.split import simplex_mesh
 from ..parallel.team import Team
 from .locate import Locator
 
@@ -138,9 +138,3 @@ def neighbours(t: Indices) -> tuple[Indices, Indices]:
     opposite, cells = np.divmod(np.array([order[first], order[first + 1]]), t.shape[1])
     by_cell = np.argsort(cells.min(axis=0), kind="stable")  # keeps assembly in the cache
     return cells[:, by_cell], opposite[:, by_cell]
-
-
-def simplex_mesh(points: Array, cells: Indices, **groups: Any) -> skfem.Mesh:
-    """Return the scikit-fem mesh of these intervals, triangles or tetrahedra."""
-    kind = (skfem.MeshLine1, skfem.MeshTri1, skfem.MeshTet1)[len(points) - 1]
-    return kind(np.ascontiguousarray(points), np.ascontiguousarray(cells), **groups)

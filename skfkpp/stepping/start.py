@@ -153,16 +153,11 @@ class Start:
     def _with_tail(self, tau: float, share: float) -> tuple[Array, Array]:
         """Return the data with a share of them smoothed: at quadrature points, and interpolated."""
         variable, space, tails = self.variable, self.space, self._tails(tau)
-
-        def mixed(values: Array, smooth: list[Array]) -> Array:
-            pairs = zip(variable.log_distances(values), smooth, strict=True)
-            logs = [np.logaddexp(a + np.log1p(-share), b + np.log(share)) for a, b in pairs]
-            return variable.from_log_distances(logs)
-
-        nodal = mixed(self._nodal, [w[space.dofs] for w in tails])
-        return mixed(self.given.values, [space.at_points(w) for w in tails]), space.from_cells(
-            nodal
+        values = variable.blend_towards(
+            self.given.values, [space.at_points(w) for w in tails], share
         )
+        nodal = variable.blend_towards(self._nodal, [w[space.dofs] for w in tails], share)
+        return values, space.from_cells(nodal)
 
     def _smoothed(self, steepness: float, tau: float) -> Array:
         """Return smoothed data. Unless they include an inflow, they have the given mass."""

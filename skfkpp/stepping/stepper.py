@@ -93,8 +93,7 @@ class Stepper(ABC):
         if level.w is None or not level.variable.bounds or self.stats.restarts >= 30:
             return None
         nodal = level.w[level.space.dofs]
-        is_drained = equation.loads.extremes(t)[0] < 0
-        is_steep = not is_drained and self.team.any(np.ptp(nodal, axis=0).max() > 4)
+        is_steep = not equation.loads.drain(t) and self.team.any(np.ptp(nodal, axis=0).max() > 4)
         if not (is_steep or equation.is_swamped(level.w, tau, t)):
             return None
         self.stats.restarts += 1
