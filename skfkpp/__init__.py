@@ -1,19 +1,19 @@
 """Positivity-preserving finite element solvers for the Fisher-KPP equation."""
 
 from . import forms
-from .boundary import Dirichlet, Flux, Robin
-from .errors import AccuracyWarning, ConvergenceError, InputError
-from .fibres import fibre_tensor
+from .base.errors import AccuracyWarning, ConvergenceError, InputError
+from .base.stats import Stats
 from .files.solutions import load
+from .forms.registry import available_schemes, register_scheme
+from .forms.scheme import Scheme
 from .mesh import load_mesh
-from .problem import Problem
-from .registry import available_schemes, register_scheme
+from .model.boundary import Dirichlet, Flux, Robin
+from .model.fibres import fibre_tensor
+from .model.problem import Problem
 from .results.field import Field
 from .results.history import History
 from .results.solution import Solution
-from .results.stats import Stats
-from .scheme import Scheme
-from .solver import solve
+from .run.solve import solve
 from .studies.comparison import Comparison, compare
 from .studies.convergence import Convergence, convergence
 

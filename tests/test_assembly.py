@@ -11,10 +11,10 @@ from scipy.special import expit
 from skfem.helpers import dot, grad, mul
 
 import skfkpp
-from skfkpp.parallel.team import Team
-from skfkpp.registry import make_scheme
-from skfkpp.results.stats import Stats
-from skfkpp.space.assembly import Assembler, Derivative
+from skfkpp.algebra.team import Team
+from skfkpp.base.stats import Stats
+from skfkpp.forms.assembly import Assembler, Derivative
+from skfkpp.forms.registry import make_scheme
 from skfkpp.space.discretisation import Discretisation
 from skfkpp.space.element import Lagrange
 from skfkpp.space.part import Part

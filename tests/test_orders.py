@@ -40,7 +40,7 @@ def order(cases, scheme, degree):
 def offered():
     for scheme in skfkpp.available_schemes():
         for dim in (1, 2, 3):
-            top = skfkpp.registry.make_scheme(scheme, {}).max_degree(dim)
+            top = skfkpp.forms.registry.make_scheme(scheme, {}).max_degree(dim)
             for degree in range(1, top + 1) if scheme != "diffusion" else [2 if dim < 3 else 1]:
                 yield scheme, dim, degree
 

@@ -71,7 +71,7 @@ def test_a_third_party_scheme_installs_and_runs_by_name(tmp_path):
 
 @pytest.fixture
 def viscous(monkeypatch):
-    monkeypatch.setattr(skfkpp.registry, "_registered", {})
+    monkeypatch.setattr(skfkpp.forms.registry, "_registered", {})
     skfkpp.register_scheme("viscous", runpy.run_path(EXAMPLE / "viscous_scheme.py")["Viscous"])
 
 

@@ -220,7 +220,7 @@ def test_bad_arguments(arguments, message):
 
 
 def test_a_run_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
-    monkeypatch.setattr(skfkpp.memory, "available", lambda: 1e8)
+    monkeypatch.setattr(skfkpp.run.memory, "available", lambda: 1e8)
     with pytest.raises(InputError, match=r"about 0\.\d GB of memory for 120,000 unknowns"):
         solve(Problem(irregular(3, 10), 0.5), degree=3, t_end=1)
 

@@ -1,1 +1,1 @@
-"""Linear solvers for the Newton systems."""
+"""Linear solvers on the matrices that they are handed, and what crosses processes."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from scipy.sparse.linalg import splu
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 if TYPE_CHECKING:
     from ..space.space import Space

@@ -11,7 +11,7 @@ from math import hypot, isfinite
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .solver import Solved
 
 RESTART = 30

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .direct import factorise
 from .gmres import gmres
 from .solver import Accuracy, Solved, System

@@ -10,7 +10,7 @@ import pyamg
 from pyamg import amg_core
 from scipy import sparse
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .direct import factorise, is_cheap
 from .nodes import node_smoother
 from .transfer import Coarsened, Transfer

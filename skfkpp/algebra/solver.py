@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .direct import AFFORDABLE_UP_TO, is_cheap, separator
 
 if TYPE_CHECKING:
-    from ..results.stats import Stats
+    from ..base.stats import Stats
     from ..space.space import Space
 
 LINEAR_SOLVERS = ("auto", "direct", "iterative")

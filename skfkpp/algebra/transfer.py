@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .direct import is_cheap
 
 if TYPE_CHECKING:

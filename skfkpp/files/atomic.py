@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 
 def writable(path: str | os.PathLike[str], role: str) -> Path:

@@ -11,12 +11,12 @@ from zlib import crc32
 import numpy as np
 
 from ..algebra.solver import Reuse
-from ..coefficients import as_tensor
-from ..errors import InputError
-from ..problem import Border
+from ..base.errors import InputError
+from ..forms.assembly import Derivative
+from ..model.coefficients import as_tensor
+from ..model.problem import Border
 from ..results.solution import Solution
-from ..settings import Settings
-from ..space.assembly import Derivative
+from ..run.settings import Settings
 from ..stepping.data import InitialData
 from ..stepping.equation import Anchor
 from ..stepping.stepper import Stepper

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
-from ..errors import InputError
-from ..parallel.team import Team
+from ..algebra.team import Team
+from ..base.errors import InputError
 from ..results.field import Field
 from .atomic import replacing, writable
 from .vtu import Grid

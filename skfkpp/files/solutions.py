@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..algebra.team import Team
+from ..base.arrays import Array
+from ..base.stats import Stats
+from ..forms.variables import VARIABLES
 from ..mesh.split import simplex_mesh
-from ..parallel.team import Team
 from ..results.field import Field
 from ..results.history import COLUMNS, History
 from ..results.solution import Solution
-from ..results.stats import Stats
 from ..space.part import Part
 from ..space.space import Space
-from ..variables import VARIABLES
 from .archive import Archive, reading, write_archive
 from .atomic import writable
 

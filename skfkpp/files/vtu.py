@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 from ..results.field import Field
 from ..space.element import barycentric
 from ..space.space import Space

@@ -1,7 +1,7 @@
 """Meshes on their way in: reading, cleaning and splitting into simplices."""
 
 from .data import PointData
-from .load import load_mesh
+from .readers.load import load_mesh
 from .simplices import Simplices, as_simplices
 
 __all__ = ["PointData", "Simplices", "as_simplices", "load_mesh"]

@@ -11,7 +11,7 @@ import skfem
 from scipy import sparse
 from skfem.mesh.mesh_dg import MeshDG
 
-from ..errors import AccuracyWarning, InputError
+from ..base.errors import AccuracyWarning, InputError
 from .cells import SKFEM_SHAPES, Block, used_points
 from .checks import check_finite, check_indices, check_simplices
 from .facets import facets_of

@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image  # comes with matplotlib
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..files.atomic import replacing, writable
 from ..results.field import Field
 from ..results.solution import Solution

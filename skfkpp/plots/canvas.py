@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from ..errors import InputError
+from ..base.errors import InputError
 
 
 @contextmanager

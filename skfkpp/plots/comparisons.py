@@ -10,7 +10,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..errors import InputError, unknown_name
+from ..base.errors import InputError, unknown_name
 from .canvas import canvas, new_figure
 from .fields import plot_field
 from .histories import QUANTITIES, plot_history

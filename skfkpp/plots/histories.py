@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..errors import InputError, unknown_name
+from ..base.errors import InputError, unknown_name
 from ..results.history import COLUMNS, History
 from .canvas import canvas, passed_on
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 from ..results.field import Field
 from ..space.batches import slices
 from ..space.element import Lagrange, barycentric

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.cm import ScalarMappable
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..results.field import Field
 from .canvas import passed_on
 from .samples import profile, surface

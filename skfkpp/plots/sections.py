@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import skfem
 
-from ..arrays import Array, Indices
-from ..errors import InputError
+from ..base.arrays import Array, Indices
+from ..base.errors import InputError
 
 #: With a cell's vertices sorted by height and 1, 2 or 3 of them below the plane, the triangles of
 #: the cut. Each corner lies on the edge between two vertices.

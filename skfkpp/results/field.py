@@ -9,14 +9,14 @@ import numpy as np
 import skfem
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..coefficients import Points
-from ..errors import InputError
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..forms.variables import Variable
+from ..model.coefficients import Points
 from ..space.batches import slices
 from ..space.element import barycentric
 from ..space.quadrature import gauss_rule
 from ..space.space import Space
-from ..variables import Variable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..files.tables import write_csv
 
 if TYPE_CHECKING:

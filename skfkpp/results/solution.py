@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..base.stats import Stats
 from .field import Field
 from .history import History
-from .stats import Stats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

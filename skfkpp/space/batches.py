@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..coefficients import Points
+from ..base.arrays import Array, Indices
+from ..model.coefficients import Points
 from .element import barycentric
 from .quadrature import simplex_rule
 from .space import Space

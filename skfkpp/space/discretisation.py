@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import skfem
 
-from ..arrays import Array, Indices
-from ..coefficients import as_tensor
-from ..problem import Problem
+from ..base.arrays import Array, Indices
+from ..model.coefficients import as_tensor
+from ..model.problem import Problem
 from .batches import Cells, FaceFrame, Faces, Side, pick, slices
 from .part import neighbours
 from .quadrature import simplex_rule

@@ -8,7 +8,7 @@ import numpy as np
 from skfem.element import ElementH1
 from skfem.refdom import RefLine, RefTet, RefTri
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 
 
 def barycentric(points: Array) -> Array:

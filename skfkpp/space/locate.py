@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 
 if TYPE_CHECKING:
     from .part import Part

@@ -10,11 +10,11 @@ import numpy as np
 import skfem
 from scipy.spatial import KDTree
 
-from ..arrays import Array, Indices
-from ..coefficients import Points
-from ..errors import InputError
+from ..algebra.team import Team
+from ..base.arrays import Array, Indices
+from ..base.errors import InputError
 from ..mesh.split import simplex_mesh
-from ..parallel.team import Team
+from ..model.coefficients import Points
 from .locate import Locator
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 from .batches import Batch, Side
 from .space import Space
 

@@ -11,7 +11,7 @@ from scipy.special import roots_jacobi
 from skfem.quadrature import get_quadrature
 from skfem.refdom import RefTet, RefTri
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 
 @cache

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import skfem
 
-from ..arrays import Array, Indices
-from ..coefficients import Points
+from ..base.arrays import Array, Indices
+from ..model.coefficients import Points
 from .element import Lagrange, barycentric
 from .part import Part
 from .quadrature import simplex_rule

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..variables import EMPTY
+from ..base.arrays import Array
+from ..forms.variables import EMPTY
 from .checks import check_upper_bound
 from .equation import Effort, StepEquation
 from .formulas import local_error

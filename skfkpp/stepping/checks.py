@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..scheme import Scheme
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..forms.loads import Loads
+from ..forms.scheme import Scheme
 from ..space.discretisation import Discretisation
-from ..space.loads import Loads
 from .level import Level
 from .newton import StepFailure
 

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..forms.variables import Variable
 from ..space.batches import slices
 from ..space.discretisation import Discretisation
 from ..space.element import barycentric
 from ..space.quadrature import gauss_rule
 from ..space.space import Space
-from ..variables import Variable
 from .level import Level
 
 #: How many samples of the data a search for features inside the cells may take in all.

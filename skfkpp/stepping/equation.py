@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algebra.solver import LinearSolver, Reuse, System
-from ..arrays import Array
-from ..results.stats import Stats
-from ..scheme import Scheme
-from ..space.assembly import Assembler, Derivative
+from ..base.arrays import Array
+from ..base.stats import Stats
+from ..forms.assembly import Assembler, Derivative
+from ..forms.dual import Linear
+from ..forms.loads import Loads
+from ..forms.scheme import Scheme
+from ..forms.terms import CellTerm, Term
+from ..forms.traces import Test, Unknown
 from ..space.batches import Cells
 from ..space.discretisation import Discretisation
-from ..space.dual import Linear
-from ..space.loads import Loads
-from ..space.terms import CellTerm, Term
-from ..space.traces import Test, Unknown
 from .checks import check_step, check_upper_bound
 from .guesses import Guesses
 from .level import Level

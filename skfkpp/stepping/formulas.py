@@ -12,7 +12,7 @@ from math import exp, prod
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 #: The order of each method.
 METHODS = {"euler": 1, "bdf2": 2, "bdf3": 3, "bdf4": 4, "bdf5": 5}

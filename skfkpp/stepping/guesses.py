@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..coefficients import as_tensor
-from ..scheme import Scheme
+from ..base.arrays import Array
+from ..forms.loads import Loads
+from ..forms.scheme import Scheme
+from ..forms.variables import safe_log
+from ..model.coefficients import as_tensor
 from ..space.discretisation import Discretisation
-from ..space.loads import Loads
-from ..variables import safe_log
 from .level import Level
 from .lumped import Exchange, LumpedStep
 

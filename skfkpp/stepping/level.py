@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
+from ..forms.variables import Variable
 from ..space.space import Space
-from ..variables import Variable
 
 
 class Level:

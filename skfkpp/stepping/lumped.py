@@ -13,11 +13,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..algebra.solver import LinearSolver, System
-from ..arrays import Array, Indices
-from ..results.stats import Stats
+from ..base.arrays import Array, Indices
+from ..base.stats import Stats
+from ..forms.variables import EMPTY, safe_log
 from ..space.element import barycentric
 from ..space.space import Space
-from ..variables import EMPTY, safe_log
 
 #: A share of a boundary's exchange: the vertices, what they lose per unit of y, what they gain.
 Exchange = tuple[Indices, Array, Array]

@@ -9,11 +9,11 @@ from math import isfinite
 import numpy as np
 
 from ..algebra.solver import LinearSolver, Solved, System
-from ..arrays import Array
-from ..results.stats import Stats
-from ..space.assembly import Derivative
+from ..base.arrays import Array
+from ..base.stats import Stats
+from ..forms.assembly import Derivative
+from ..forms.variables import Variable
 from ..space.space import Space
-from ..variables import Variable
 
 #: The error left in the unknown, which for a logarithm is the relative error of the density.
 TOLERANCE = 1e-9

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import warn_accuracy
-from ..space.dual import Dual
+from ..base.arrays import Array
+from ..base.errors import warn_accuracy
+from ..forms.dual import Dual
 from .equation import Effort, StepEquation
 from .level import Level
 from .newton import StepFailure

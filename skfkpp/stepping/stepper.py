@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .equation import Effort, StepEquation
 from .formulas import bdf, interpolate
 from .guesses import extrapolations

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem import Problem
-from ..scheme import Scheme
-from ..settings import Settings
-from ..solver import checked_scheme, solve
+from ..forms.scheme import Scheme
+from ..model.problem import Problem
+from ..run.settings import Settings
+from ..run.solve import checked_scheme, solve
 
 #: The arguments of `solve` that are not options of a scheme, with their defaults.
 SOLVE_ARGUMENTS = {

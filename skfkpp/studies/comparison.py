@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from math import isnan
 from typing import TYPE_CHECKING, Any
 
-from ..problem import Problem
+from ..forms.scheme import Scheme
+from ..model.problem import Problem
 from ..results.solution import Solution
-from ..scheme import Scheme
 from .cases import reusable, with_own_files
 from .lineup import line_up
 from .reference import Reference, checked_reference

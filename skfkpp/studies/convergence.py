@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..problem import Problem
+from ..base.arrays import Array
+from ..forms.scheme import Scheme
+from ..model.problem import Problem
 from ..results.solution import Solution
-from ..scheme import Scheme
 from .cases import reusable, with_own_files
 from .orders import from_differences, from_errors
 from .reference import Reference, checked_reference, distance

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, unknown_name
-from ..problem import Problem
-from ..registry import scheme_name
-from ..solver import checked_scheme
+from ..base.errors import InputError, unknown_name
+from ..forms.registry import scheme_name
+from ..model.problem import Problem
+from ..run.solve import checked_scheme
 from .cases import SOLVE_ARGUMENTS, Case, checked_case, is_list, reusable
 
 

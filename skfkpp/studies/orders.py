@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import exprel
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 
 def from_errors(log_sizes: Array, errors: Array) -> Array:

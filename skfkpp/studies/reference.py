@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..errors import InputError
-from ..problem import Problem
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..model.problem import Problem
 from ..results.field import Field
 from ..results.solution import Solution
 

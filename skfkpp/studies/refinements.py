@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..problem import Problem
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..model.problem import Problem
 from .cases import Case, checked_case, is_list
 
 

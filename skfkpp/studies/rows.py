@@ -7,9 +7,9 @@ from math import isclose, nan
 
 import numpy as np
 
-from ..errors import ConvergenceError
+from ..base.errors import ConvergenceError
 from ..results.solution import Solution
-from ..solver import solve
+from ..run.solve import solve
 from .cases import Case
 from .reference import Reference, distance
 

@@ -10,7 +10,7 @@ from html import escape
 from math import isnan
 from typing import Any, NamedTuple
 
-from ..errors import unknown_name
+from ..base.errors import unknown_name
 from ..files.tables import write_csv
 from .rows import Row
 

@@ -1,0 +1,85 @@
+"""A team of MPI processes."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import skfem
+from mpi4py import MPI
+
+from ..base.arrays import Indices
+from .partition import partition
+from .petsc import PetscAlgebra
+from .team import Team
+
+if TYPE_CHECKING:
+    from ..space.space import Space
+
+T = TypeVar("T")
+
+
+class MpiTeam(Team):
+    """All processes of ``MPI.COMM_WORLD``.
+
+    Every message carries a slot for an exception. A process that fails sends one more message
+    with its exception in that slot, which the others receive in place of their next value. So
+    no process is left waiting, provided that each call into PETSc follows a message.
+    """
+
+    def __init__(self) -> None:
+        self.comm = MPI.COMM_WORLD
+        self.size, self.rank = self.comm.size, self.comm.rank
+        self._depth, self._all_know = 0, False
+
+    def gather(self, value: T) -> list[T]:
+        """Return each process's value, or raise the first one's exception."""
+        errors, values = zip(*self.comm.allgather((None, value)), strict=True)
+        for error in errors:
+            if error is not None:
+                self._all_know = self._depth > 0
+                raise error
+        return list(values)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Make an exception on one process leave the block on all of them."""
+        self._depth += 1
+        try:
+            yield
+            self.gather(None)
+        except BaseException as own:
+            if self._all_know:
+                raise
+            self._all_know = True
+            first = next(e for e, _ in self.comm.allgather((_portable(own), None)) if e is not None)
+            if str(first) == str(own):
+                raise
+            raise first from None
+        finally:
+            self._depth -= 1
+            self._all_know &= self._depth > 0
+
+    def partition(self, mesh: skfem.Mesh) -> Indices:
+        """Return the process that owns each cell."""
+        return self.once(lambda: partition(mesh, self.size))
+
+    def algebra(self, space: Space) -> PetscAlgebra:
+        """Return PETSc's algebra for a space."""
+        return PetscAlgebra(space, self.comm)
+
+    def neighbours(self) -> int:
+        """Return how many of the processes run on this machine."""
+        return self.gather(MPI.Get_processor_name()).count(MPI.Get_processor_name())
+
+
+def _portable(error: BaseException) -> Any:
+    """Return a copy of an exception that can be sent, without what is attached to it."""
+    try:
+        copy = type(error)(*error.__reduce__()[1])
+        pickle.dumps(copy)
+    except Exception:
+        return RuntimeError(str(error))
+    return copy if str(copy) == str(error) else RuntimeError(str(error))

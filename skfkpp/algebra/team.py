@@ -1,0 +1,74 @@
+"""What the solver needs from the processes that share a run, and the case of a single one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import skfem
+
+from ..base.arrays import Array, Indices
+from .local import LocalAlgebra
+
+if TYPE_CHECKING:
+    from ..space.space import Space
+    from .solver import Algebra
+
+T = TypeVar("T")
+
+
+class Team:
+    """One process working alone. A subclass spreads the same calls over many.
+
+    Every process of a team must make the same calls in the same order.
+    """
+
+    size = 1
+    rank = 0
+
+    def gather(self, value: T) -> list[T]:
+        """Return each process's value, on all of them."""
+        return [value]
+
+    def partition(self, mesh: skfem.Mesh) -> Indices:
+        """Return the process that owns each cell."""
+        return np.zeros(mesh.nelements, dtype=np.int32)
+
+    def algebra(self, space: Space) -> Algebra:
+        """Return the linear algebra for the unknowns of a space."""
+        return LocalAlgebra(space)
+
+    def neighbours(self) -> int:
+        """Return how many of the processes share this machine's memory."""
+        return 1
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Make an exception on one process leave the block on all of them."""
+        yield
+
+    def sum(self, value: Any) -> Any:
+        """Return the sum of the processes' numbers or arrays."""
+        return self._reduce(np.add, value)
+
+    def max(self, value: Any) -> Any:
+        """Return the largest of the processes' numbers, or of their arrays entry by entry."""
+        return self._reduce(np.maximum, value)
+
+    def any(self, value: Any) -> bool:
+        """Tell whether the value is true on any process."""
+        return any(self.gather(bool(value)))
+
+    def once(self, action: Callable[[], T]) -> T:
+        """Run an action on the first process, and return its result on all."""
+        with self.together():
+            results: list[Any] = self.gather(action() if self.rank == 0 else None)
+        return results[0]
+
+    def _reduce(self, operation: np.ufunc, value: Array | float) -> Any:
+        total, *others = self.gather(value)
+        for other in others:
+            total = operation(total, other)
+        return total

@@ -1,0 +1,51 @@
+"""The errors and the warning that skfkpp raises."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..results.solution import Solution
+
+
+class InputError(ValueError):
+    """An input cannot be used. The message names the cause and a remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """A time step could not be solved.
+
+    Attributes
+    ----------
+    solution : Solution
+        The run up to its last good step. Its output files are complete.
+    """
+
+    solution: Solution
+
+
+class AccuracyWarning(UserWarning):
+    """The run goes on, but its result is less accurate than the input suggests."""
+
+
+def warn_accuracy(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the user's line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skfkpp":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """Return the error for a misspelt name, with the nearest valid one and the full list."""
+    names = list(valid)
+    if not names:
+        return InputError(f"Unknown {kind} {name!r}: there are none to choose from.")
+    nearest = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    listed = ", ".join(map(repr, names))
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}.")

@@ -1,0 +1,109 @@
+"""The source and the boundary conditions. They are weak in u, so all schemes share them."""
+
+from __future__ import annotations
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..model.boundary import Dirichlet, Flux
+from ..space.batches import Cells, Faces, slices
+from ..space.discretisation import Discretisation
+from .dual import Dual, Linear
+from .terms import BorderTerm, CellTerm, Term
+from .traces import Test, Unknown
+from .variables import Variable
+
+
+class Loads:
+    """A problem's source and boundary conditions, on the cells that this process holds."""
+
+    def __init__(self, shared: Discretisation) -> None:
+        self.shared = shared
+        problem, part = shared.problem, shared.space.part
+        self.present = problem._source is not None or bool(problem._borders)
+        readers = [problem._source, *(v for b in problem._borders for v in b.values.values())]
+        #: Whether any of them may change with time.
+        self.vary = any(read is not None and read.has_function for read in readers)
+        self._points = shared.space.quadrature_points if problem._source is not None else None
+        self._borders = []
+        for border in problem._borders:
+            held, cells = part.find(border.cells)
+            opposite = border.opposite[held]
+            for chunk in slices(len(cells), len(shared.frame.tables.weights)):
+                faces = shared.faces_of(cells[None, chunk], opposite[None, chunk])
+                points = shared.frame.points(cells[chunk], opposite[chunk])
+                self._borders.append((border, faces, points))
+        # A step's terms, guesses and checks all ask for the same time.
+        self.source = lru_cache(maxsize=1)(self._source_at)
+        self.exchanges = lru_cache(maxsize=1)(self._exchanges_at)
+
+    def _source_at(self, t: float) -> Array | None:
+        """Return f at the quadrature points."""
+        read = self.shared.problem._source
+        if read is None or self._points is None:
+            return None
+        return read(self._points, t) / self.shared.unit
+
+    def _exchanges_at(self, t: float) -> list[tuple[Faces, Array | None, Array, bool]]:
+        """Return each batch of boundary faces with its data.
+
+        These are the permeability a, or None for a flux; g; and whether u = g is meant.
+        """
+        found = []
+        for border, faces, points in self._borders:
+            g = border.values["g"](points, t) / self.shared.unit
+            if border.kind is Flux:
+                a = None
+            elif border.kind is Dirichlet:
+                a = self._penalty(faces)
+            else:
+                a = border.values["a"](points, t)
+            found.append((faces, a, g, border.kind is Dirichlet))
+        return found
+
+    def drain(self, t: float) -> bool:
+        """Tell whether the source or a flux is negative anywhere."""
+        values = [self.source(t), *(g for _, _, g, _ in self.exchanges(t))]
+        return self.shared.space.team.any(any(v is not None and v.min() < 0 for v in values))
+
+    def terms(self, t: float) -> list[Term]:
+        """Return the terms of the residual at time t."""
+        f = self.source(t)
+        terms: list[Term] = [] if f is None else [CellTerm(partial(_source, f))]
+        for faces, a, g, exact in self.exchanges(t):
+            form = partial(_flux, g) if a is None else partial(_nitsche if exact else _robin, a, g)
+            terms.append(BorderTerm(form, faces))
+        return terms
+
+    def _penalty(self, faces: Faces) -> Array:
+        """Return Nitsche's penalty, four times what coercivity needs."""
+        degree = self.shared.space.degree
+        return 4 * faces.diffusivity * faces.c_inv**2 * degree**2 / faces.h
+
+
+def _source(f: Array, w: Unknown, v: Test, cells: Cells) -> Linear:
+    return w.scaled(-cells.pick(f)) * v.value
+
+
+def _flux(g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
+    return w.scaled(-g) * v.value
+
+
+def _robin(a: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
+    return a * _above(g, w) * v.value
+
+
+def _nitsche(penalty: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
+    return _above(g, w) * (penalty * v.value - v.flux) - w.mobility * w.flux * v.value
+
+
+def _above(g: Array, w: Unknown) -> Dual:
+    """Return u - g, scaled."""
+    variable: Variable = w.variable
+    if 1 not in variable.bounds:
+        return w.excess(variable.unknown(g))
+    # Split g where the unknown's range ends: Robin data above K need not push u past K.
+    inside = np.minimum(g, 1)
+    return w.excess(variable.unknown(inside)) - w.scaled(g - inside)

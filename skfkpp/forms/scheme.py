@@ -1,0 +1,80 @@
+"""The interface of a scheme."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import ClassVar
+
+from ..base.errors import InputError
+from ..space.discretisation import Discretisation
+from .terms import Term
+from .variables import IDENTITY, Variable
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """A discretisation in space. It knows nothing about time.
+
+    A subclass owes one method, `terms`, and sets the class attributes that differ from the
+    defaults. Its options are the fields of a frozen dataclass. The integrator adds the time
+    derivative, the source and the boundary conditions.
+
+    Parameters
+    ----------
+    degree : int, default 1
+        The polynomial degree.
+
+    Attributes
+    ----------
+    variable : {forms.IDENTITY, forms.EXPONENTIAL, forms.LOGISTIC}
+        The map from the unknown to the density. The default is the identity.
+    continuous : bool
+        Whether the Lagrange element is continuous, as by default, or broken.
+    reacts : bool
+        False if the scheme leaves the reaction out, whatever the problem's growth rate.
+    conservative : bool
+        True if the scheme keeps the mass balance. Steps are then checked against it.
+    entropy_stable : bool
+        True if testing the diffusion with the unknown gives no negative number. Steps are then
+        checked against the entropy inequality.
+    """
+
+    degree: int = 1
+
+    variable: ClassVar[Variable] = IDENTITY
+    continuous: ClassVar[bool] = True
+    reacts: ClassVar[bool] = True
+    conservative: ClassVar[bool] = False
+    entropy_stable: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if (
+            isinstance(self.degree, bool)
+            or not isinstance(self.degree, Integral)
+            or self.degree < 1
+        ):
+            raise InputError(f"degree is {self.degree!r}. Give a whole number from 1 up.")
+
+    @abstractmethod
+    def terms(self, space: Discretisation) -> Sequence[Term]:
+        """Return the terms of the weak form of -div(D∇u) - r u (1 - u/K).
+
+        Parameters
+        ----------
+        space : forms.Discretisation
+            The mesh, bases and coefficients, with densities in units of the largest capacity.
+        """
+
+    @property
+    def regularisation(self) -> float:
+        """The ε of a term ε ∫ w v that is added to the change of mass in each step."""
+        return 0.0
+
+    def max_degree(self, dim: int) -> int:
+        """Return the highest degree on offer in `dim` dimensions."""
+        if self.continuous:
+            return 2 if dim == 3 else 4
+        return 3 if dim == 3 else 6

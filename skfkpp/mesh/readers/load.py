@@ -1,0 +1,124 @@
+"""From a file to a scikit-fem mesh of simplices, with its groups and its data."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import skfem
+
+from ...base.errors import AccuracyWarning, InputError
+from ..cells import used_points
+from ..checks import check_finite, check_indices
+from ..data import PointData, attach_data, components_first
+from ..simplices import STRAIGHTENED
+from ..split import Split, split
+from .cleaning import distinct_cells, joined_points, varying_axes
+from .formats import read_raw
+from .groups import boundaries, point_groups, regions
+from .raw import RawMesh
+
+
+def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
+    """Read a mesh file as straight simplices, with its regions, boundaries and data.
+
+    Unused points, a constant coordinate and cells of lower dimension are dropped, the points
+    of a triangle soup are merged, and other cells are split into conforming simplices.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A gmsh, VTK, XDMF, Medit, Abaqus, Exodus or other mesh file. The extension, in upper
+        or lower case, names the format.
+
+    Returns
+    -------
+    skfem.MeshLine1, skfem.MeshTri1 or skfem.MeshTet1
+        Its ``subdomains`` and ``boundaries`` map each group's name, or else its number as a
+        string, to cells and to facets. Its ``cell_data`` and ``point_data`` map names to
+        arrays whose last axis runs over the simplices and over the vertices. Any of the four
+        dicts may be empty.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, truncated or of an unknown format, needs a package that is not
+        installed, or holds a curved surface or a degenerate cell.
+
+    Warns
+    -----
+    AccuracyWarning
+        If curved cells were straightened.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"load_mesh takes the path of a file, not a {type(path).__name__}. "
+            "A scikit-fem mesh can go to Problem as it is."
+        )
+    try:
+        raw = read_raw(Path(os.path.expanduser(path)))  # noqa: PTH111 (Path's can raise)
+        mesh = _assemble(raw)
+    except InputError as error:
+        raise InputError(f"Cannot load the mesh {os.fspath(path)}. {error}") from error.__cause__
+    if any(block.curved and block.dim == mesh.dim() for block in raw.blocks):
+        warnings.warn(f"{os.fspath(path)}: {STRAIGHTENED}", AccuracyWarning, stacklevel=2)
+    return mesh
+
+
+def _assemble(raw: RawMesh) -> skfem.Mesh:
+    dim = _dimension(raw)
+    x = np.array(raw.points, dtype=float).reshape(len(raw.points), -1).T
+    cells = [block for block in raw.blocks if block.dim == dim]
+    used = used_points(raw.blocks, len(raw.points))
+    check_finite(x[:, used])
+    axes = varying_axes(x[:, used_points(cells, len(raw.points))], dim)
+
+    raw = raw.renumbered(joined_points(x, cells, used))
+    cells, kept = distinct_cells([block for block in raw.blocks if block.dim == dim], raw.count)
+    result = split(x[axes], cells)
+
+    mesh = replace(
+        result.mesh,
+        _subdomains=regions(raw, result, kept),
+        _boundaries=boundaries(raw, result, cells),
+    )
+    cell_data = {
+        name: components_first(values[result.parent], axes)
+        for name, values in raw.cell_data.items()
+        if not name.startswith("skfem:")
+    }
+    point_data = {
+        name: PointData(components_first(_at_vertices(values, result), axes))
+        for name, values in (point_groups(raw, dim) | raw.point_data).items()
+        if not name.startswith("skfem:")
+    }
+    return attach_data(mesh, cell_data, point_data)
+
+
+def _dimension(raw: RawMesh) -> int:
+    """Return the dimension of the mesh, once its arrays are known to fit together."""
+    dim = max((block.dim for block in raw.blocks), default=0)
+    if dim == 0 or np.ndim(raw.points) == 0 or len(raw.points) == 0:
+        raise InputError(
+            "It has no cells: it is truncated, or holds only points or a geometry. "
+            "Mesh the domain, and export it again."
+        )
+    for block in raw.blocks:
+        check_indices(block.corners, len(raw.points))
+    for _, points in raw.point_sets:
+        check_indices(np.asarray(points), len(raw.points))
+    for data, count in ((raw.cell_data, raw.count), (raw.point_data, len(raw.points))):
+        for name, values in data.items():
+            if len(values) != count:
+                raise InputError(
+                    f"Its array {name!r} has {len(values)} values, not {count}. Export it again."
+                )
+    return dim
+
+
+def _at_vertices(values: np.ndarray, result: Split) -> np.ndarray:
+    rows = result.interpolation @ values.reshape(len(values), -1).astype(float)
+    return rows.reshape(-1, *values.shape[1:])

@@ -1,0 +1,1 @@
+"""The equation and its data, as a user states them."""

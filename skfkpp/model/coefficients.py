@@ -1,0 +1,267 @@
+"""The forms in which a user may give a coefficient, turned into values at points."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import skfem
+
+from ..base.arrays import Array, Indices
+from ..base.errors import InputError, unknown_name
+from ..mesh import PointData, Simplices
+
+Sign = Literal["any", "not negative", "positive"]
+
+
+@dataclass(frozen=True)
+class Points:
+    """The same reference points in each of several cells.
+
+    Attributes
+    ----------
+    cells : ndarray of shape (n,)
+        The cells, as the problem's mesh numbers them.
+    vertices : ndarray of shape (dim + 1, n)
+        Their vertices.
+    weights : ndarray of shape (dim + 1, q)
+        The barycentric coordinates of the points.
+    """
+
+    mesh: skfem.Mesh
+    cells: Indices
+    vertices: Indices
+    weights: Array
+
+    @cached_property
+    def x(self) -> Array:
+        """The coordinates, of shape ``(dim, q, n)``."""
+        return self.interpolate(self.mesh.p)
+
+    def interpolate(self, values: Array) -> Array:
+        """Interpolate values at the mesh's vertices, which run along the last axis."""
+        return self.weights.T @ values[..., self.vertices]
+
+    def within(self, chosen: Indices | slice) -> Points:
+        """Return the points in some of the cells."""
+        return Points(self.mesh, self.cells[chosen], self.vertices[:, chosen], self.weights)
+
+    def nudged(self) -> Points:
+        """Move points off the cells' borders, to read a discontinuous function from inside."""
+        weights = self.weights + 1e-9 * (1 / len(self.weights) - self.weights)
+        return Points(self.mesh, self.cells, self.vertices, weights)
+
+
+class Coefficient:
+    """A number, function, array by cell or vertex, or dict by region, checked as it is read.
+
+    Parameters
+    ----------
+    name : str
+        What error messages call it.
+    given : object
+        What the user gave.
+    simplices : Simplices
+        The mesh, and how it came from the user's.
+    sign : {"any", "not negative", "positive"}
+    tensor : bool
+        Whether values may be symmetric positive definite tensors.
+    timed : bool
+        Whether a function takes the time after the points.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        given: Any,
+        simplices: Simplices,
+        sign: Sign = "any",
+        *,
+        tensor: bool = False,
+        timed: bool = False,
+    ) -> None:
+        self.name, self.sign, self.tensor, self.timed = name, sign, tensor, timed
+        self._simplices = simplices
+        self._dim = simplices.mesh.dim()
+        self.has_function = False
+        self._constants: list[Callable[..., Any]] = []
+        self._read = self._reader(given)
+
+    def __call__(self, points: Points, t: float = 0.0) -> Array:
+        """Return the values, broadcastable to ``(q, n)``, or ``(dim, dim, q, n)`` for tensors."""
+        values = self._read(points, t)
+        self._check(values, points)
+        return values
+
+    def _reader(self, given: Any) -> Callable[[Points, float], Array]:
+        if isinstance(given, Mapping):
+            return self._by_region(given)
+        if hasattr(given, "_sampler") and not self.timed:  # a Field
+            return given._sampler(self._simplices.mesh)
+        if callable(given):
+            self._check_signature(given)
+            self.has_function = True
+            return lambda points, t: self._call(given, points, t)
+        values = self._numbers(given)
+        square = (self._dim, self._dim)
+        if values.ndim == 0 or (self.tensor and values.shape == square):
+            return lambda points, t: values[..., None, None]
+        if self.tensor and values.ndim == 3 and values.shape[:2] != square:
+            values = np.moveaxis(values, 0, -1)
+        parent, interpolation = self._simplices.parent, self._simplices.interpolation
+        cells, vertices = int(parent.max()) + 1, interpolation.shape[1]
+        if values.shape[:-1] == () or (self.tensor and values.shape[:-1] == square):
+            if values.shape[-1] == cells and not isinstance(given, PointData):
+                return lambda points, t: values[..., None, parent[points.cells]]
+            if values.shape[-1] == vertices:
+                rows = values.reshape(-1, vertices) @ interpolation.T
+                return lambda points, t: points.interpolate(rows.reshape(*values.shape[:-1], -1))
+        forms = f", or {square} tensors in either form" if self.tensor else ""
+        raise InputError(
+            f"{self.name} is an array of shape {np.shape(given)}, but the mesh has {cells} cells "
+            f"and {vertices} vertices. Give one value for each cell or each vertex{forms}."
+        )
+
+    def _by_region(self, given: Mapping[Any, Any]) -> Callable[[Points, float], Array]:
+        mesh = self._simplices.mesh
+        regions = mesh.subdomains or {}
+        choice = np.full(mesh.nelements, -1)
+        for index, key in enumerate(given):
+            if key not in regions and str(key) not in regions:
+                raise unknown_name(f"region in {self.name}", key, regions)
+            choice[regions[key if key in regions else str(key)]] = index
+        if (choice < 0).any():
+            missing = [name for name, cells in regions.items() if (choice[cells] < 0).any()]
+            remedy = f"Add {missing}" if missing else "Name them with mesh.with_subdomains"
+            raise InputError(f"{self.name} has no value on {(choice < 0).sum()} cells. {remedy}.")
+        readers = [self._reader(value) for value in given.values()]
+
+        def read(points: Points, t: float) -> Array:
+            groups = [np.flatnonzero(choice[points.cells] == i) for i in range(len(readers))]
+            parts = [
+                (chosen, reader(points.within(chosen), t))
+                for chosen, reader in zip(groups, readers, strict=True)
+                if len(chosen)
+            ]
+            if any(part.ndim == 4 for _, part in parts):
+                parts = [(chosen, as_tensor(part, self._dim)) for chosen, part in parts]
+            shape = np.broadcast_shapes((1,), *(part.shape[:-1] for _, part in parts))
+            values = np.empty((*shape, len(points.cells)))
+            for chosen, part in parts:
+                values[..., chosen] = part
+            return values
+
+        return read
+
+    def _call(self, function: Callable[..., Any], points: Points, t: float) -> Array:
+        x = points.x.reshape(self._dim, -1).copy()  # the function may write to it
+        values = self._evaluate(function, x, t)
+        count, square = x.shape[1], (self._dim, self._dim)
+        if self.tensor and values.shape == (count, *square) != (*square, count):
+            values = np.moveaxis(values, 0, -1)
+        if values.size == 1:
+            self._check_constant(function, points.x.reshape(self._dim, -1), t, values)
+            return values.reshape(1, 1)
+        if values.size == count and values.shape[-1] == count:
+            return values.reshape(points.x.shape[1:])
+        if self.tensor and values.shape == square:
+            return values[..., None, None]
+        if self.tensor and values.shape == (*square, count):
+            return values.reshape(*square, *points.x.shape[1:])
+        raise InputError(
+            f"{self.name} returned shape {values.shape} for points of shape {x.shape}. Return one "
+            "value for each point; the coordinates are x[0], x[1] and x[2]."
+        )
+
+    def _evaluate(self, function: Callable[..., Any], x: Array, t: float) -> Array:
+        try:
+            return self._numbers(function(x, t) if self.timed else function(x))
+        except (ValueError, TypeError) as error:
+            if not re.search("truth value of an array|to Python scalars", str(error)):
+                raise
+            raise InputError(
+                f"{self.name} gets many points at once ({error}). Use numpy.where in place of "
+                "'if', and NumPy's functions in place of math's."
+            ) from error
+
+    def _check_constant(
+        self, function: Callable[..., Any], x: Array, t: float, value: Array
+    ) -> None:
+        """Catch, once, a function that gave one value because it summed over the points."""
+        if function in self._constants:
+            return
+        self._constants.append(function)
+        for point in x.T[:: 1 + x.shape[1] // 500]:
+            if not np.array_equal(
+                self._evaluate(function, point[:, None].copy(), t).ravel(),
+                value.ravel(),
+                equal_nan=True,
+            ):
+                raise InputError(
+                    f"{self.name} returned one value for {x.shape[1]} points, but is not constant. "
+                    "Sums and norms over the coordinates need axis=0."
+                )
+
+    def _check_signature(self, function: Callable[..., Any]) -> None:
+        arguments = ("x", "t") if self.timed else ("x",)
+        try:
+            inspect.signature(function).bind(*arguments)
+        except TypeError:
+            raise InputError(
+                f"{self.name} must be a function of ({', '.join(arguments)}), where x holds "
+                "points and has shape (dim, n)."
+            ) from None
+        except ValueError:  # compiled functions have no signature to look at
+            pass
+
+    def _numbers(self, given: Any) -> Array:
+        try:
+            values = stacked(given)
+        except ValueError:
+            values = np.asarray(None)
+        if values.dtype.kind not in "biuf":
+            raise InputError(
+                f"{self.name} must give real numbers, not {given!r:.60}. Use a number, a function, "
+                "an array with a value for each cell, or a dict by region name."
+            )
+        return values.astype(float)
+
+    def _check(self, values: Array, points: Points) -> None:
+        demands = [("finite", np.isfinite(values))]
+        if values.ndim == 4 and demands[0][1].all():
+            size = np.abs(values).max(axis=(0, 1))
+            demands.append(("symmetric", np.abs(values - values.swapaxes(0, 1)) <= 1e-6 * size))
+            stack = np.moveaxis(values, (0, 1), (-2, -1))
+            minors = [np.linalg.slogdet(stack[..., :k, :k])[0] for k in range(1, self._dim + 1)]
+            demands.append(("positive definite", np.array(minors)[None] > 0))
+        elif self.sign != "any":
+            demands.append((self.sign, values > 0 if self.sign == "positive" else values >= 0))
+        for demand, met in demands:
+            if not met.all():
+                q, n = np.argwhere(~met)[0][-2:]
+                where = ", ".join(f"{x:.6g}" for x in points.x[:, q, n])
+                demand = "zero or positive" if demand == "not negative" else demand
+                raise InputError(
+                    f"{self.name} is {values[..., q, n].tolist()} at x = ({where}). "
+                    f"Make it {demand} everywhere."
+                )
+
+
+def as_tensor(values: Array, dim: int) -> Array:
+    """Return values of shape ``(q, n)`` as multiples of the identity; tensors pass through."""
+    return values if values.ndim == 4 else np.eye(dim)[:, :, None, None] * values
+
+
+def stacked(given: Any) -> Array:
+    """Return nested lists as an array, even where they mix numbers and arrays."""
+    if isinstance(given, list | tuple) and not all(map(np.isscalar, given)):
+        rows = [stacked(row) for row in given]
+        depth = max(row.ndim for row in rows)
+        padded = (row.reshape(row.shape + (1,) * (depth - row.ndim)) for row in rows)
+        return np.array(np.broadcast_arrays(*padded))
+    return np.asarray(given)

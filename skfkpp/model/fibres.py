@@ -1,0 +1,49 @@
+"""Diffusion tensors from fibre directions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..mesh import PointData
+from .coefficients import stacked
+
+
+def fibre_tensor(
+    direction: ArrayLike | Callable[[Array], ArrayLike], along: ArrayLike, across: ArrayLike
+) -> Any:
+    """Return the diffusion tensor of a tissue with fibres.
+
+    Parameters
+    ----------
+    direction : array_like or callable
+        The fibre direction, of any length: one vector, an array of shape ``(dim, cells)``, or a
+        function of ``x``. Where it is zero, diffusion is isotropic with the value `across`.
+    along, across : float or array_like
+        The diffusivities along and across the fibres; arrays hold a value for each cell.
+
+    Returns
+    -------
+    ndarray or callable
+        ``across · I + (along - across) · a aᵀ`` with a the unit direction, for `Problem`'s
+        `diffusion`. It is a function if `direction` is one.
+    """
+    if callable(direction):
+        return lambda x: fibre_tensor(direction(x), along, across)
+    a = stacked(direction).astype(float)
+    if a.ndim == 2 and len(a) > 3:
+        a = a.T
+    if a.ndim == 0 or len(a) > 3:
+        raise InputError(f"A fibre direction has shape (dim,) or (dim, cells), not {a.shape}.")
+    if a.ndim == 1 and max(np.ndim(along), np.ndim(across)) == 1:
+        a = a[:, None]
+    length = np.linalg.norm(a, axis=0)
+    a = a / np.where(length == 0, 1, length)
+    identity = np.eye(len(a)).reshape(len(a), len(a), *[1] * (a.ndim - 1))
+    tensor = np.multiply(across, identity) + np.subtract(along, across) * a[:, None] * a
+    return np.asarray(tensor).view(PointData) if isinstance(direction, PointData) else tensor

@@ -1,0 +1,156 @@
+"""The equation, its domain and its data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+import numpy as np
+import skfem
+
+from ..base.arrays import Indices
+from ..base.errors import InputError, unknown_name
+from ..mesh import Simplices, as_simplices
+from .boundary import Condition, Dirichlet, Flux, Robin
+from .coefficients import Coefficient, Points, Sign
+
+
+class Border(NamedTuple):
+    """A boundary condition, checked, with the faces that it holds on."""
+
+    kind: type[Condition]
+    values: dict[str, Coefficient]
+    cells: Indices
+    #: For each face, which of its cell's vertices, in ascending order, is not on it.
+    opposite: Indices
+
+
+class Problem:
+    """The Fisher-KPP equation ∂u/∂t = div(D∇u) + r u (1 - u/K) + f on a mesh.
+
+    `initial`, `diffusion`, `growth` and `capacity` each take a number, a function of points
+    ``x`` of shape ``(dim, n)``, an array with a value for each cell or each vertex, or a dict of
+    these by region name, in which a later region overrides an earlier one.
+
+    Parameters
+    ----------
+    mesh : skfem.Mesh
+        The domain. Cells that are not simplices are split.
+    initial
+        The density u₀ at t = 0, zero or positive. It may also be a `Field`.
+    diffusion : default 1
+        D, positive. Values may be symmetric positive definite tensors; see `fibre_tensor`.
+    growth : default 1
+        The rate r, of either sign.
+    capacity : default 1
+        K, positive.
+    source : float or callable, optional
+        f, or a function of ``(x, t)`` that gives it.
+    boundary : dict, optional
+        A `Dirichlet`, `Flux` or `Robin` condition for each name in ``mesh.boundaries``.
+        The rest of the boundary has no flux.
+
+    Attributes
+    ----------
+    mesh : skfem.Mesh
+        The mesh of simplices that the solver uses.
+
+    Raises
+    ------
+    InputError
+        If the mesh or a coefficient cannot be used.
+    """
+
+    def __init__(
+        self,
+        mesh: skfem.Mesh,
+        initial: Any,
+        *,
+        diffusion: Any = 1,
+        growth: Any = 1,
+        capacity: Any = 1,
+        source: Any = None,
+        boundary: Mapping[str, Condition] | None = None,
+    ) -> None:
+        simplices = as_simplices(mesh)
+        self.mesh = simplices.mesh
+        self._initial = Coefficient("initial", initial, simplices, "not negative")
+        self._diffusion = Coefficient("diffusion", diffusion, simplices, "positive", tensor=True)
+        self._growth = Coefficient("growth", growth, simplices)
+        self._capacity = Coefficient("capacity", capacity, simplices, "positive")
+        self._source = None
+        if source is not None and not (np.isscalar(source) and source == 0):
+            self._source = Coefficient("source", source, simplices, timed=True)
+        self._borders = _borders(boundary, simplices)
+
+        corners = self.mesh.dim() + 1
+        everywhere = np.arange(self.mesh.nelements)
+        centres = Points(self.mesh, everywhere, self.mesh.t, np.full((corners, 1), 1 / corners))
+        for read in (self._initial, self._diffusion, self._growth, self._capacity, self._source):
+            if read is not None:
+                read(centres)
+
+    def __repr__(self) -> str:
+        return f"<Problem on {self.mesh.nelements} cells in {self.mesh.dim()}D>"
+
+
+def _borders(boundary: Mapping[str, Condition] | None, simplices: Simplices) -> list[Border]:
+    if boundary is None:
+        return []
+    if not isinstance(boundary, Mapping):
+        raise InputError(
+            f"boundary must be a dict by boundary name, such as {{'left': Dirichlet(0)}}, "
+            f"not {boundary!r}."
+        )
+    mesh = simplices.mesh
+    names = mesh.boundaries or {}
+    borders: list[Border] = []
+    taken: dict[str, Indices] = {}
+    for name, condition in boundary.items():
+        if not names:
+            raise InputError(
+                f"Unknown boundary {name!r}: the mesh has no named boundaries. Name them with "
+                "mesh.with_boundaries or mesh.with_defaults."
+            )
+        if name not in names and str(name) not in names:
+            raise unknown_name("boundary", name, names)
+        if not isinstance(condition, Dirichlet | Flux | Robin):
+            raise InputError(
+                f"Boundary {name!r} has the condition {condition!r}. "
+                "Use Dirichlet(g), Flux(g) or Robin(a, g)."
+            )
+        facets = np.unique(np.asarray(names[name if name in names else str(name)], dtype=int))
+        if len(facets) == 0 or (mesh.f2t[1, facets] >= 0).any():
+            fault = "has faces inside the domain" if len(facets) else "has no faces"
+            raise InputError(f"Boundary {name!r} {fault}. Choose faces on the domain's border.")
+        for other, faces in taken.items():
+            if np.isin(facets, faces).any():
+                raise InputError(
+                    f"Boundaries {other!r} and {name!r} share faces. Give each face one condition."
+                )
+        taken[name] = facets
+        borders.append(_border(name, condition, facets, simplices))
+    return borders
+
+
+def _border(name: str, condition: Condition, facets: Indices, simplices: Simplices) -> Border:
+    mesh = simplices.mesh
+    kind = next(kind for kind in (Dirichlet, Flux, Robin) if isinstance(condition, kind))
+    sign: Sign = "any" if kind is Flux else "not negative"
+    values = {
+        field.name: Coefficient(
+            f"{field.name} of {kind.__name__} on {name!r}",
+            getattr(condition, field.name),
+            simplices,
+            sign,
+            timed=True,
+        )
+        for field in fields(kind)
+    }
+    cells, corners = mesh.f2t[0, facets], mesh.facets[:, facets]
+    middles = Points(mesh, cells, corners, np.full((len(corners), 1), 1 / len(corners)))
+    for read in values.values():
+        read(middles)
+    on_face = (np.sort(mesh.t[:, cells], axis=0)[:, None] == corners).any(axis=1)
+    return Border(kind, values, cells, on_face.argmin(axis=0))

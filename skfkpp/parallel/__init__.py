@@ -1,1 +1,0 @@
-"""Running one solve on one process or on several."""

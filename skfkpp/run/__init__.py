@@ -1,0 +1,1 @@
+"""`solve`: the checks, the loop, and those who watch it."""

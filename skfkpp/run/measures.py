@@ -1,0 +1,106 @@
+"""The numbers that the history records of each state."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import logit
+
+from ..base.arrays import Array
+from ..forms.variables import Variable
+from ..space.discretisation import Discretisation
+from ..space.quadrature import gauss_rule
+from ..stepping.level import Level
+
+
+class Measures:
+    """Measures states, and keeps the time at which each node first reached the threshold.
+
+    Attributes
+    ----------
+    arrival : ndarray
+        That time for each unknown; NaN until then.
+    """
+
+    def __init__(self, shared: Discretisation, variable: Variable, threshold: float) -> None:
+        self.shared, self.space, self.variable = shared, shared.space, variable
+        space, part = self.space, self.space.part
+        self.regions = [str(name) for name in part.domain.subdomains or {}]
+        self._members = list((part.mesh.subdomains or {}).values())
+        self._sizes = space.team.sum(np.array([part.owned_volumes[m].sum() for m in self._members]))
+        self._threshold, self._capacity = threshold, space.from_cells(shared.nodal_capacity)
+        self._level = variable.unknown(threshold * shared.nodal_capacity)
+        self.arrival = np.full(space.size, np.nan)
+        self._before: tuple[float, Array] | None = None
+        points, self._fine_weights = gauss_rule(space.dim, (1, 16, 6)[space.dim - 1])
+        if space.dim == 1:
+            points = np.linspace(0, 1, 129)[None]
+        self._fine = space.element.tabulate(points)[0]
+
+    def row(self, level: Level, nodal: Array, iterations: int) -> list[float]:
+        """Return the history's row for a level whose unknown is `nodal` at each cell's nodes."""
+        space, unit, u = self.space, self.shared.unit, level.density
+        masses, (mass, own_entropy) = space.integrals(u), level.totals
+        ends = self.variable.density(
+            np.array([min(nodal.min(), level.values.min()), max(nodal.max(), level.values.max())])
+        )
+        invaded, front = self._invasion(nodal - self._level)
+        sums = [space.integrals(np.abs(u - self.shared.capacity)).sum(), invaded, 0.0]
+        if self.variable.bounds != (0,):
+            sums[2] = space.integrals(self.variable.entropy(level.values, u)).sum()
+        distance, invaded, entropy, *by_region = space.team.sum(
+            np.array([*sums, *(masses[m].sum() for m in self._members)])
+        )
+        depth, highest, front = space.team.max(np.array([-ends[0], ends[1], front]))
+        if self.variable.bounds == (0,):
+            entropy = own_entropy
+        return [
+            level.t,
+            unit * mass,
+            np.nan if depth > 0 else entropy,
+            own_entropy,
+            -unit * depth,
+            unit * highest,
+            unit * distance,
+            invaded,
+            front if front > -np.inf else np.nan,
+            iterations,
+            *(unit * np.array(by_region) / self._sizes),
+        ]
+
+    def watch(self, t: float, density: Array) -> None:
+        """Note the nodes that have reached the threshold since the last call."""
+        share = density / self._capacity
+        new = np.flatnonzero((share >= self._threshold) & np.isnan(self.arrival))
+        if self._before is None:
+            self.arrival[new] = t
+        else:
+            t_before, before = self._before
+            path = np.array([before[new], np.full(len(new), self._threshold), share[new]])
+            # Logistic growth is linear in the logit.
+            path = np.where((path[0] > 1e-3 * path[1]) & (path[2] < 0.999), logit(path), path)
+            fraction = (path[1] - path[0]) / (path[2] - path[0])
+            self.arrival[new] = t_before + (t - t_before) * fraction
+        self._before = t, share
+
+    def _invasion(self, excess: Array) -> tuple[float, float]:
+        """Return the measure in which a polynomial is not negative, and its last root in 1D."""
+        part = self.space.part
+        above = excess >= 0
+        full = above.all(axis=0)
+        cut = np.flatnonzero(above.any(axis=0) & ~full)
+        fine, invaded = self._fine @ excess[:, cut], part.owned_volumes @ full
+        if part.dim > 1:
+            return invaded + self._fine_weights @ (fine >= 0) @ part.owned_volumes[cut], -np.inf
+
+        a, b = fine[:-1], fine[1:]
+        crossing = (a >= 0) != (b >= 0)
+        root = np.divide(a, a - b, out=np.zeros_like(a), where=crossing)
+        shares = np.where(crossing, np.where(a >= 0, root, 1 - root), a >= 0).mean(axis=0)
+        x, t = part.mesh.p[0], part.mesh.t
+        k, cell = np.nonzero(crossing)
+        left, right = x[t[:, cut[cell]]]
+        roots = left + (right - left) * (k + root[k, cell]) / len(a)
+        sides = np.bincount(t.ravel(), above[:2].ravel()), np.bincount(t.ravel())
+        jumps = x[(sides[0] == 1) & (sides[1] == 2)]
+        last = max(roots.max(initial=-np.inf), jumps.max(initial=-np.inf))
+        return invaded + shares @ part.owned_volumes[cut], last

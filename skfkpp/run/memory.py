@@ -1,0 +1,65 @@
+"""Refusing a run that cannot fit in memory, before it allocates anything."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from math import comb
+from pathlib import Path
+
+import skfem
+
+from ..algebra.team import Team
+from ..base.errors import InputError
+from ..forms.scheme import Scheme
+from ..space.quadrature import simplex_rule
+from ..space.space import quadrature_order
+from ..stepping.fixed import step_count
+from ..stepping.formulas import METHODS
+from .settings import Settings
+
+
+def estimate(mesh: skfem.Mesh, scheme: Scheme, settings: Settings) -> tuple[float, int]:
+    """Return the peak bytes of a run, roughly, and its number of unknowns."""
+    dim, cells, p = mesh.dim(), mesh.nelements, scheme.degree
+    nodes, points = comb(p + dim, dim), len(simplex_rule(dim, quadrature_order(dim, p))[1])
+    unknowns = mesh.p.shape[1] * p**dim if scheme.continuous else cells * nodes
+    if scheme.continuous:
+        matrices = 36 * cells * nodes**2
+    else:  # the Jacobian, its copies in the preconditioner, and the places of the face entries
+        matrices = (44 * (dim + 2) + 8 * (dim + 1)) * cells * nodes**2
+    if settings.linear_solver == "direct" and dim > 1:
+        matrices += 12 * unknowns * (25 * unknowns**0.15 if dim == 2 else 2 * unknowns**0.6)
+    vectors = 8 * unknowns * (60 + len(settings.save_at))
+    at_points = 8 * cells * points * (10 + 2 * METHODS[settings.method])
+    history = 200 * step_count(settings.t_end, settings.dt) if settings.dt else 0
+    return matrices + vectors + at_points + 250 * dim * cells + history, unknowns
+
+
+def available() -> float:
+    """Return the bytes that this process can still get, within any container's or shell's limit."""
+    import psutil
+
+    limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    used = psutil.Process().memory_info()
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
+    if sys.platform == "linux":
+        import resource
+
+        if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            limits.append(space - used.vms)
+    return float(min(limits))
+
+
+def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Team) -> None:
+    """Raise `InputError` if the run does not fit."""
+    needed, unknowns = estimate(mesh, scheme, settings)
+    needed *= team.neighbours() / team.size  # this machine's share
+    if needed > 5e7 and needed > (free := available()):
+        raise InputError(
+            f"This run needs about {needed / 1e9:,.1f} GB of memory for {unknowns:,} unknowns, and "
+            f"{free / 1e9:,.1f} GB are free. Use a coarser mesh, a lower degree, a continuous "
+            "scheme, fewer steps or saved times, or backend='petsc' on several machines."
+        )

@@ -1,0 +1,87 @@
+"""The arguments of `solve` that concern time, checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..algebra.solver import LINEAR_SOLVERS
+from ..base.errors import InputError, unknown_name
+from ..stepping.fixed import step_count
+from ..stepping.formulas import METHODS
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to step, and what to keep."""
+
+    t_end: float
+    dt: float | None
+    method: str
+    rtol: float
+    save_at: tuple[float, ...]
+    threshold: float
+    linear_solver: str
+
+    @classmethod
+    def checked(
+        cls,
+        t_end: Any,
+        dt: Any,
+        method: Any,
+        rtol: Any,
+        save_at: Any,
+        threshold: Any,
+        linear_solver: Any,
+    ) -> Settings:
+        """Return the settings for what a user gave, or raise `InputError`."""
+        t_end = _number("t_end", t_end)
+        dt = None if dt is None else _number("dt", dt)
+        if method is None:
+            method = "euler" if dt else "bdf5"
+        if not isinstance(method, str) or method not in METHODS:
+            raise unknown_name("method", method, METHODS)
+        if linear_solver not in LINEAR_SOLVERS:
+            raise unknown_name("linear_solver", linear_solver, LINEAR_SOLVERS)
+        return cls(
+            t_end,
+            dt,
+            method,
+            _number("rtol", rtol, 0.99e-10, 1),
+            _default_times(t_end, dt) if save_at is None else _times(save_at, t_end),
+            _number("threshold", threshold, 0, 1),
+            linear_solver,
+        )
+
+
+def _number(name: str, value: Any, low: float = 0, high: float = inf) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+        wanted = "a positive number" if high == inf else f"a number between {low:.0g} and {high:g}"
+        raise InputError(f"{name} is {value!r}. Give {wanted}.")
+    return float(value)
+
+
+def _default_times(t_end: float, dt: float | None) -> tuple[float, ...]:
+    if dt is None:
+        return tuple(np.linspace(0, t_end, 21).tolist())
+    steps = step_count(t_end, dt)
+    return (*(n * dt for n in range(0, steps, max(1, round(steps / 20)))), t_end)
+
+
+def _times(save_at: Any, t_end: float) -> tuple[float, ...]:
+    try:
+        times = np.unique(np.array(list(save_at), dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"save_at is {save_at!r}. Give a list of times, such as numpy.linspace(0, t_end, 11)."
+        ) from None
+    outside = times[~((times >= 0) & (times <= t_end * (1 + 1e-12)))]
+    if len(outside):
+        raise InputError(f"save_at holds {outside[0]:g}. Give times from 0 to t_end = {t_end:g}.")
+    return tuple(np.unique(np.minimum(times, t_end)).tolist())
