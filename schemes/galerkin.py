@@ -27,7 +27,7 @@ class Galerkin(Scheme):
     conservative = True
     entropy_stable = True
 
-    def terms(self, space: Discretisation) -> list[Term]:
+    def terms(self, discretisation: Discretisation) -> list[Term]:
         """Return the diffusion and the reaction on the cells."""
         return [CellTerm(diffusion), CellTerm(reaction)] if self.reacts else [CellTerm(diffusion)]
 

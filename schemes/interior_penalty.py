@@ -52,9 +52,9 @@ class InteriorPenalty(Galerkin):
     def penalty_mobility(self, w: Pair) -> Dual:
         """Return a bound of (the mobility on the face)² / (the mobility in the two cells)."""
 
-    def terms(self, space: Discretisation) -> list[Term]:
+    def terms(self, discretisation: Discretisation) -> list[Term]:
         """Return the cell terms and the face terms."""
-        return [*super().terms(space), FaceTerm(self.on_faces)]
+        return [*super().terms(discretisation), FaceTerm(self.on_faces)]
 
     def on_faces(self, w: Pair, v: Pair, faces: Faces) -> Linear:
         """Return the integrand on the interior faces."""

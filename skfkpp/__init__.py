@@ -16,6 +16,7 @@ from .results.solution import Solution
 from .run.solve import solve
 from .studies.comparison import Comparison, compare
 from .studies.convergence import Convergence, convergence
+from .studies.system import StepSystem
 
 __all__ = [
     "AccuracyWarning",
@@ -32,6 +33,7 @@ __all__ = [
     "Scheme",
     "Solution",
     "Stats",
+    "StepSystem",
     "available_schemes",
     "compare",
     "convergence",

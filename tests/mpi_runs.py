@@ -8,6 +8,7 @@ import numpy as np
 from problems import ball, irregular, probes
 
 import skfkpp
+from skfkpp.results.field import piecewise
 
 CASES = {
     "dg 2D": (2, 10, "dg-lambda", {"degree": 2, "dt": 0.1}),
@@ -93,7 +94,7 @@ if __name__ == "__main__":
             name, backend="petsc", output=folder / f"{name}.pvd", progress=name == "dg 2D"
         )
         seen[name] = summary(solution)
-    part = run("p1 3D", backend="petsc", t_end=0.1).final._space.part
+    part = piecewise(run("p1 3D", backend="petsc", t_end=0.1).final).space.part
     if rank == 0:  # the final field needs no other process, and any may write the history
         solution.final(0.5)
     solution.history.to_csv(folder / "history.csv")

@@ -12,27 +12,27 @@ from skfem.helpers import dot, grad, mul
 
 import skfkpp
 from skfkpp.algebra.team import Team
-from skfkpp.base.stats import Stats
 from skfkpp.forms.assembly import Assembler, Derivative
 from skfkpp.forms.registry import make_scheme
+from skfkpp.forms.sides import Moment
+from skfkpp.model.problem import model_of
 from skfkpp.space.discretisation import Discretisation
 from skfkpp.space.element import Lagrange
 from skfkpp.space.part import Part
 from skfkpp.space.quadrature import simplex_rule
 from skfkpp.space.space import Space
-from skfkpp.stepping.equation import StepEquation
 
 
 def discretise(problem, name, **options):
     scheme = make_scheme(name, options)
     space = Space(Part(problem.mesh, Team()), scheme.degree, scheme.continuous)
-    return scheme, Discretisation(problem, space, scheme.reacts)
+    return scheme, Discretisation(model_of(problem), space, scheme.reacts)
 
 
-def assemble(scheme, shared, w, terms=None, derivative=Derivative.NONE):
+def assemble(scheme, discretisation, w, derivative=Derivative.NONE):
     """Return the residual and the Jacobian without their row scaling."""
-    system = Assembler(shared, scheme.variable).assemble(
-        terms or scheme.terms(shared), w, derivative
+    system = Assembler(discretisation, scheme.variable).assemble(
+        scheme.terms(discretisation), w, derivative, Moment()
     )
     rows = np.exp(system.scales)
     return rows * system.residual, derivative and rows[:, None] * system.jacobian.toarray()
@@ -73,8 +73,8 @@ def test_terms_equal_plain_scikit_fem_forms(name, dim, degree):
     tensors, growth = random_tensors(rng, mesh), rng.normal(size=mesh.nelements)
     problem = skfkpp.Problem(mesh, 0.5, diffusion=tensors, growth=growth)
     options = {"c_inv": 1.3} if "dg" in name else {}
-    scheme, shared = discretise(problem, name, degree=degree, **options)
-    basis = shared.basis
+    scheme, discretisation = discretise(problem, name, degree=degree, **options)
+    basis = discretisation.basis
     w = rng.normal(scale=0.5, size=basis.N)
     density, mobility = {
         "u": (lambda w: w, lambda w: 1 + 0 * w),
@@ -90,13 +90,16 @@ def test_terms_equal_plain_scikit_fem_forms(name, dim, degree):
 
     expected = on_cells.assemble(basis, w=w)
     if "dg" in name:
-        sides, cells = shared.facet_bases, np.array([side.tind for side in shared.facet_bases])
+        sides, cells = (
+            discretisation.facet_bases,
+            np.array([side.tind for side in discretisation.facet_bases]),
+        )
         n, traces = sides[0].normals, [side.interpolate(w) for side in sides]
         conormal = [mul(tensors[..., c, None], n) for c in cells]
         across = [dot(c, n) for c in conormal]
         omega = across[1] / sum(across), across[0] / sum(across)
         m = [mobility(np.asarray(trace)) for trace in traces]
-        corners = shared.mesh.p[:, shared.mesh.t]
+        corners = discretisation.mesh.p[:, discretisation.mesh.t]
         diameters = np.linalg.norm(corners[:, :, None] - corners[:, None], axis=0).max(axis=(0, 1))
         sup = np.maximum(np.abs(w[basis.element_dofs]).max(0), np.abs(basis.interpolate(w)).max(1))
         alpha = 1.5 * 1.3**2 * np.maximum(*m) ** 2 / mobility(-sup[cells].max(axis=0))[:, None]
@@ -112,7 +115,7 @@ def test_terms_equal_plain_scikit_fem_forms(name, dim, degree):
                 return (penalty * jump - flux) * sign * v - symmetry
 
             expected += skfem.LinearForm(on_faces).assemble(sides[k])
-    found, _ = assemble(scheme, shared, w)
+    found, _ = assemble(scheme, discretisation, w)
     np.testing.assert_allclose(found, expected, atol=1e-11 * np.abs(expected).max())
 
 
@@ -132,12 +135,11 @@ def test_jacobian_against_finite_differences(name, dim, degree):
         boundary=boundary | ({"sides": skfkpp.Flux(0.2)} if dim > 1 else {}),
     )
     options = {"epsilon": 0.1} if name == "dg-lambda" else {}
-    scheme, shared = discretise(problem, name, degree=degree, **options)
-    w, old = rng.normal(scale=0.7, size=(2, shared.space.size))
-    terms = StepEquation(scheme, shared, "auto", Stats()).terms(shared.space.at_points(old), 0.3, 1)
-    _, jacobian = assemble(scheme, shared, w, terms, Derivative.EXACT)
+    system = skfkpp.StepSystem(problem, name, degree=degree, **options)
+    w, old = rng.normal(scale=0.7, size=(2, system.basis.N))
+    jacobian = system.jacobian(w, old, 0.3, 1)
     for direction in rng.normal(size=(3, len(w))):
-        plus, minus = (assemble(scheme, shared, w + h * direction, terms)[0] for h in (1e-7, -1e-7))
+        plus, minus = (system.residual(w + h * direction, old, 0.3, 1) for h in (1e-7, -1e-7))
         slope = jacobian @ direction
         np.testing.assert_allclose((plus - minus) / 2e-7, slope, atol=1e-6 * np.abs(slope).max())
 
@@ -148,16 +150,18 @@ def test_coercivity_lemma(seed):
     rng = np.random.default_rng(seed)
     dim, degree = seed % 3 + 1, seed // 3 % 3 + 1
     mesh = irregular(dim, 2, seed).scaled(list(10.0 ** rng.uniform(-2, 0, dim)))
-    scheme, shared = discretise(skfkpp.Problem(mesh, 1), "diffusion", degree=degree)
-    (faces,) = shared.faces
+    scheme, discretisation = discretise(skfkpp.Problem(mesh, 1), "diffusion", degree=degree)
+    (faces,) = discretisation.faces
     for size in (1e-3, 0.3, 3):
-        v = rng.normal(scale=size, size=shared.space.size)
-        inside = shared.basis.interpolate(v)
-        bound = (np.exp(inside) * dot(grad(inside), grad(inside)) / 2 * shared.basis.dx).sum()
+        v = rng.normal(scale=size, size=discretisation.space.size)
+        inside = discretisation.basis.interpolate(v)
+        bound = (
+            np.exp(inside) * dot(grad(inside), grad(inside)) / 2 * discretisation.basis.dx
+        ).sum()
         roots = [np.exp(faces.tables.evaluate(0, v[side.dofs])[0] / 2) for side in faces.sides]
         jumps = faces.tables.weights @ (roots[0] - roots[1]) ** 2 * faces.measure
         bound += (2 * faces.c_inv**2 * degree**2 / faces.h * jumps).sum()
-        assert v @ assemble(scheme, shared, v)[0] >= bound
+        assert v @ assemble(scheme, discretisation, v)[0] >= bound
 
 
 @pytest.mark.parametrize("name", ["dg-lambda", "dg-logit"])
@@ -174,8 +178,10 @@ def test_the_worst_direction_is_coercive_for_any_diffusion(dim, kind, name):
 
     def least_eigenvalue(**options):
         problem = skfkpp.Problem(mesh, 1, diffusion=diffusion, growth=0)
-        scheme, shared = discretise(problem, name, degree=2, **options)
-        _, matrix = assemble(scheme, shared, np.zeros(shared.space.size), None, Derivative.EXACT)
+        scheme, discretisation = discretise(problem, name, degree=2, **options)
+        _, matrix = assemble(
+            scheme, discretisation, np.zeros(discretisation.space.size), Derivative.EXACT
+        )
         values = np.linalg.eigvalsh(matrix)
         return values[0] / values[-1]
 
@@ -185,10 +191,12 @@ def test_the_worst_direction_is_coercive_for_any_diffusion(dim, kind, name):
 
 @pytest.mark.parametrize("name", ["cg-lambda", "dg-lambda", "dg-logit"])
 def test_scaled_rows_do_not_underflow(name):
-    scheme, shared = discretise(skfkpp.Problem(irregular(2, 3), 1), name, degree=2)
-    w = np.random.default_rng(0).normal(size=shared.space.size)
-    assembler, terms = Assembler(shared, scheme.variable), scheme.terms(shared)
-    shallow, deep = (assembler.assemble(terms, w - d, Derivative.EXACT) for d in (60, 5000))
+    scheme, discretisation = discretise(skfkpp.Problem(irregular(2, 3), 1), name, degree=2)
+    w = np.random.default_rng(0).normal(size=discretisation.space.size)
+    assembler, terms = Assembler(discretisation, scheme.variable), scheme.terms(discretisation)
+    shallow, deep = (
+        assembler.assemble(terms, w - d, Derivative.EXACT, Moment()) for d in (60, 5000)
+    )
     size = np.abs(shallow.jacobian.data).max()
     np.testing.assert_allclose(deep.residual, shallow.residual, atol=1e-9 * size)
     np.testing.assert_allclose(deep.jacobian.data, shallow.jacobian.data, atol=1e-9 * size)

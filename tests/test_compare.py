@@ -187,3 +187,20 @@ def test_fields_share_one_colour_scale(mesh):
         assert ax.collections[0].get_clim() == pytest.approx((0, result[0].max), rel=5e-3)
     with pytest.raises(skfkpp.InputError, match="side by side"):
         result.plot("u")
+
+
+def test_a_scheme_that_refuses_the_data_leaves_the_other_rows(tmp_path):
+    problem, steps = (
+        skfkpp.Problem(skfem.MeshLine().refined(4), lambda x: 1.5 - x[0]),
+        {"t_end": 0.5, "dt": 0.25},
+    )
+    result = skfkpp.compare(problem, ["cg-lambda", "cg-logit", "cg-u"], **steps, reference=1)
+    first, refused, last = result
+    assert first.mass == pytest.approx(last.mass, rel=1e-2)
+    assert refused.solution is None
+    assert "refused" in str(result)
+    assert "cg-logit: initial reaches 1.5" in str(result)
+    assert len(result.plot("mass").lines) == 2
+    result.to_csv(tmp_path / "a.csv")
+    with pytest.raises(skfkpp.InputError, match="initial reaches"):
+        skfkpp.compare(problem, ["cg-logit", "dg-logit"], **steps)

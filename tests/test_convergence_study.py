@@ -105,7 +105,8 @@ def test_each_run_has_its_own_output(tmp_path):
     ("problem", "arguments", "message"),
     [
         (heat(4), {}, "Give a list"),
-        (heat(4), {"degree": [1, 2, 3], "dt": [0.2, 0.1, 0.05]}, "together"),
+        (heat(4), {"scheme": [("cg-u", {"dt": 1})], "dt": [0.2, 0.1, 0.05]}, "refines dt"),
+        (heat(4), {"dt": [0.2, 0.1, 0.05], "norm": "H2"}, "Unknown norm"),
         (heat(4), {"degree": [1, 2]}, "three runs"),
         (heat(4), {"degree": [1, 2, 2]}, "Two runs have degree = 2"),
         (heat(4), {"degree": [1, 2, 9]}, "up to degree 6"),

@@ -14,6 +14,7 @@ from PIL import Image, ImageSequence
 import skfkpp
 from skfkpp.plots.samples import surface
 from skfkpp.plots.sections import Plane
+from skfkpp.results.field import whole
 
 
 @pytest.fixture(autouse=True)
@@ -121,7 +122,7 @@ def test_jumps_stay_sharp_in_2d():
 @pytest.mark.parametrize("axis", range(3))
 @pytest.mark.parametrize("level", [0, 0.3, 0.5, 0.5 + 1e-15, 1])
 def test_slice_covers_the_section_once_with_exact_values(cube, axis, level):
-    drawn = surface(cube.final, Plane(axis, level))
+    drawn = surface(whole(cube.final), Plane(axis, level))
     assert area(drawn) == pytest.approx(1, abs=1e-12)
     points = np.insert(drawn.x[:, ::37], axis, level, axis=0)
     assert drawn.values[::37] == pytest.approx(cube.final(points), rel=1e-10)
@@ -131,7 +132,7 @@ def test_slice_through_the_tread_of_a_step_shows_all_of_it():
     mesh = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, 3)] * 3)
     stairs = mesh.remove_elements(mesh.elements_satisfying(lambda x: (x[0] > 0.5) & (x[2] > 0.5)))
     field = solved(stairs, "p1-u").final
-    areas = [area(surface(field, Plane(2, z))) for z in (0.4, 0.5, 0.6)]
+    areas = [area(surface(whole(field), Plane(2, z))) for z in (0.4, 0.5, 0.6)]
     assert areas == pytest.approx([1, 1, 0.5])
 
 

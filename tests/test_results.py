@@ -10,7 +10,7 @@ from problems import ALL, bump, exact_wave, interval, irregular, logistic, recta
 from skfkpp import Problem, solve
 from skfkpp.algebra.direct import factorise
 from skfkpp.stepping.equation import StepEquation
-from skfkpp.stepping.newton import StepFailure
+from skfkpp.stepping.stepper import StepFailure
 
 SPEED, HALF = 5 / 6**0.5, 6**0.5 * np.log(2**0.5 - 1)
 
@@ -168,7 +168,7 @@ def test_a_failed_iteration_falls_back_on_the_factorisation(monkeypatch):
 
 
 def test_a_wild_preconditioner_cannot_fake_convergence(monkeypatch):
-    def wild(space, matrix, *_):
+    def wild(matrix, *_):
         exact, direction = factorise(matrix), np.cos(np.arange(matrix.shape[0]))
         return lambda b: exact(b) + 1e7 * direction * exact(b).mean()
 

@@ -5,14 +5,25 @@ import shutil
 import subprocess
 import sys
 from dataclasses import fields
+from functools import partial
+from inspect import signature
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from problems import ROOT, ball, bump, irregular, probes, step
+from problems import ROOT, ball, bump, coarse_on_purpose, irregular, probes, step
 from vtk_reader import read_series
 
 import skfkpp
 from skfkpp import InputError, Problem, load, solve
+from skfkpp.algebra.team import Team
+from skfkpp.forms.registry import make_scheme
+from skfkpp.model.problem import model_of
+from skfkpp.run.loop import Run
+from skfkpp.run.settings import Settings
+from skfkpp.stepping.level import Level
+from skfkpp.stepping.state import flattened, rebuilt
+from skfkpp.studies.cases import SOLVE_ARGUMENTS
 
 SAMPLES = ROOT / "tests" / "data"
 
@@ -80,8 +91,35 @@ def test_a_resumed_run_equals_an_unbroken_one_bit_for_bit(scheme, stepping, stop
     )
     resumed = solve(problem(), scheme, **arguments, **files, resume=True, callback=steps.append)
     assert_same(resumed, unbroken)
-    assert stop < 5 or len(steps) == unbroken.stats.steps
+    assert len(steps) == unbroken.stats.steps
     assert read_series(tmp_path / "a.pvd")[0] == [0, 0.25, 0.5, 1]
+
+
+@coarse_on_purpose
+@pytest.mark.parametrize("last", [0.25, 0.29, 0.2999])
+def test_a_resume_just_before_a_source_switches_on_is_bit_for_bit(last, tmp_path):
+    data = Problem(step(30).mesh, 0, diffusion=0.01, source=lambda x, t: (t > 0.3) * (x[0] < 0.2))
+    arguments = {"t_end": 0.6, "rtol": 1e-3, "checkpoint": tmp_path / "c.npz"}
+    unbroken = solve(data, **arguments)
+    stop = unbroken.history.t[unbroken.history.t <= last][-1]
+    solve(data, **arguments, callback=lambda field: field.time >= stop)
+    assert_same(solve(data, **arguments, resume=True), unbroken)
+
+
+@pytest.mark.parametrize("stepping", [{"dt": 0.1, "method": "bdf4"}, {"rtol": 1e-2}])
+def test_a_step_depends_on_nothing_but_the_state(stepping):
+    arguments = {name: SOLVE_ARGUMENTS[name] for name in signature(Settings.checked).parameters}
+    settings = Settings.checked(**arguments | {"t_end": 1, **stepping})
+    run = Run(model_of(problem()), make_scheme("dg-lambda", {}), settings, Team(), None, None)
+    with np.errstate(all="ignore"):
+        states = [run.stepper.begin(run.data)[1]]
+        for _ in range(6):
+            states.append(run.stepper.advance(states[-1]))
+        for before, after in reversed(list(pairwise(states))):
+            numbers, arrays = flattened(before)
+            level = partial(Level, run.form.space, run.form.variable)
+            again = run.stepper.advance(rebuilt(json.loads(json.dumps(numbers)), arrays, level))
+            np.testing.assert_equal(flattened(again), flattened(after))
 
 
 KILLED = """

@@ -27,11 +27,11 @@ def jacobian(du, v, w):
 class Viscous(skfkpp.Scheme):
     viscosity: float = 1.0
 
-    def terms(self, space):
-        data = {"nu": self.viscosity, **space.coefficients}
+    def terms(self, discretisation):
+        data = {"nu": self.viscosity, **discretisation.coefficients}
         return [
             AssembledTerm(
-                lambda u: residual.assemble(space.basis, u=u, **data),
-                lambda u: jacobian.assemble(space.basis, u=u, **data),
+                lambda u: residual.assemble(discretisation.basis, u=u, **data),
+                lambda u: jacobian.assemble(discretisation.basis, u=u, **data),
             )
         ]

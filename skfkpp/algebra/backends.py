@@ -13,6 +13,7 @@ def make_team(backend: str | None) -> Team:
     if backend != "petsc":
         raise unknown_name("backend", backend, ["scipy", "petsc"])
     try:
+        from . import petsc  # noqa: F401 (its absence must show before the run)
         from .mpi import MpiTeam
     except ImportError as error:
         raise InputError(

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from scipy.sparse.linalg import splu
 
 from ..base.arrays import Array
-
-if TYPE_CHECKING:
-    from ..space.space import Space
+from .layout import Layout
 
 #: The separators up to which a factorisation beats multigrid, and up to which it is affordable.
 FASTEST_UP_TO, AFFORDABLE_UP_TO = 260, 5000
@@ -30,12 +28,11 @@ def factorise(matrix: Any) -> Callable[[Array], Array]:
     return partial(factors.solve, trans="T")
 
 
-def separator(space: Space) -> float:
-    """Estimate how many unknowns cut the mesh in two, which sets the cost of a factorisation."""
-    block = 1 if space.continuous else len(space.dofs)
-    return block * (space.total_size / block) ** (1 - 1 / space.dim)
+def separator(layout: Layout) -> float:
+    """Estimate how many unknowns cut the graph in two, which sets the cost of a factorisation."""
+    return layout.block * (layout.total_size / layout.block) ** (1 - 1 / layout.dim)
 
 
-def is_cheap(space: Space) -> bool:
-    """Tell whether factorising a matrix of this space beats multigrid."""
-    return separator(space) <= FASTEST_UP_TO
+def is_cheap(layout: Layout) -> bool:
+    """Tell whether factorising a matrix of these unknowns beats multigrid."""
+    return separator(layout) <= FASTEST_UP_TO

@@ -12,7 +12,7 @@ from math import hypot, isfinite
 import numpy as np
 
 from ..base.arrays import Array
-from .solver import Solved
+from .systems import Solved
 
 RESTART = 30
 

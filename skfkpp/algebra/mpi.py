@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-import skfem
 from mpi4py import MPI
 
 from ..base.arrays import Indices
 from .partition import partition
-from .petsc import PetscAlgebra
 from .team import Team
-
-if TYPE_CHECKING:
-    from ..space.space import Space
 
 T = TypeVar("T")
 
@@ -26,7 +21,7 @@ class MpiTeam(Team):
 
     Every message carries a slot for an exception. A process that fails sends one more message
     with its exception in that slot, which the others receive in place of their next value. So
-    no process is left waiting, provided that each call into PETSc follows a message.
+    no process is left waiting, provided that each other collective call follows a message.
     """
 
     def __init__(self) -> None:
@@ -62,13 +57,14 @@ class MpiTeam(Team):
             self._depth -= 1
             self._all_know &= self._depth > 0
 
-    def partition(self, mesh: skfem.Mesh) -> Indices:
-        """Return the process that owns each cell."""
-        return self.once(lambda: partition(mesh, self.size))
+    def swap(self, values: list[T]) -> list[T]:
+        """Send each process its entry of `values`, and return what each sent here."""
+        self.gather(None)
+        return self.comm.alltoall(values)
 
-    def algebra(self, space: Space) -> PetscAlgebra:
-        """Return PETSc's algebra for a space."""
-        return PetscAlgebra(space, self.comm)
+    def partition(self, count: int, edges: Callable[[], Indices]) -> Indices:
+        """Return the process that owns each vertex of a graph."""
+        return self.once(lambda: partition(count, edges(), self.size))
 
     def neighbours(self) -> int:
         """Return how many of the processes run on this machine."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyamg
@@ -15,13 +15,10 @@ from .direct import factorise, is_cheap
 from .nodes import node_smoother
 from .transfer import Coarsened, Transfer
 
-if TYPE_CHECKING:
-    from ..space.space import Space
-
 Apply = Callable[[Array], Array]
 
 
-def cycle(space: Space, matrix: Any, scales: Array, transfers: Sequence[Transfer]) -> Apply:
+def cycle(matrix: Any, scales: Array, transfers: Sequence[Transfer]) -> Apply:
     """Return one V-cycle for a matrix whose rows are divided by e^scales."""
     if not transfers:
         return _algebraic(matrix.tocsr())
@@ -30,8 +27,8 @@ def cycle(space: Space, matrix: Any, scales: Array, transfers: Sequence[Transfer
     if is_cheap(transfer.coarse):
         below = factorise(level.matrix)
     else:
-        below = cycle(transfer.coarse, level.matrix, level.scales, rest)
-    if space.continuous:
+        below = cycle(level.matrix, level.scales, rest)
+    if transfer.fine.block == 1:
         return _level(matrix, level.restriction, transfer.prolongation, below)
     return _broken_level(matrix, transfer, level, below)
 
@@ -54,10 +51,10 @@ def _broken_level(matrix: Any, transfer: Transfer, level: Coarsened, below: Appl
 
     Smoothing before the correction too would cost more than it gains.
     """
-    space, prolongation, restriction = transfer.fine, transfer.prolongation, level.restriction
-    by_node = space.degree == 1 or space.dim == 3
+    fine, prolongation, restriction = transfer.fine, transfer.prolongation, level.restriction
+    by_node = transfer.has_linear_blocks or fine.dim == 3
     image, smoother = (level.image, node_smoother(matrix, transfer)) if by_node else (None, None)
-    sweep = _cell_sweep(matrix, len(space.dofs)) if space.degree > 1 else None
+    sweep = None if transfer.has_linear_blocks else _cell_sweep(matrix, fine.block)
 
     def apply(b: Array) -> Array:
         correction = below(restriction @ b)

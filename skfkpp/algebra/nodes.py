@@ -6,20 +6,19 @@ sweep over the cells unties them slowly where many cells meet, as at a vertex in
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-if TYPE_CHECKING:
-    from .transfer import Transfer
+from .transfer import Transfer
 
 DAMPING = 0.7
 
 
 def node_smoother(matrix: Any, transfer: Transfer) -> sparse.csr_array:
     """Return the damped inverse of the part of a matrix that couples copies of one node."""
-    block = len(transfer.fine.dofs)
+    block = transfer.fine.block
     matrix = matrix.tobsr(blocksize=(block, block))
     node = transfer.prolongation.indices
     copies, counts = np.argsort(node, kind="stable"), np.bincount(node)

@@ -7,46 +7,65 @@ without communication. PETSc's options database overrides the choices made here,
 
 from __future__ import annotations
 
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
 
 from ..base.arrays import Array
 from .direct import is_cheap
+from .layout import Layout
 from .nodes import node_smoother
-from .solver import Accuracy, Solved, System
-from .transfer import Transfer, transfers
+from .systems import Accuracy, Solved, System
+from .transfer import Transfer
 
-if TYPE_CHECKING:
-    from ..space.space import Space
+
+class Spread:
+    """A layout in PETSc's terms, which number the unknowns process by process."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.comm, self.block = layout, layout.team.comm, layout.block
+        self.owned = np.arange(layout.size)[layout.owned]
+        counts = layout.team.gather(len(self.owned))
+        self.sizes = len(self.owned), sum(counts)
+        numbers = np.zeros(layout.size, dtype=PETSc.IntType)
+        numbers[self.owned] = sum(counts[: layout.team.rank]) + np.arange(len(self.owned))
+        self.numbers = layout.share(numbers)
+
+    def matrix(self, local: Any, columns: Spread | None = None) -> Any:
+        """Return the distributed matrix with this process's rows of a local one."""
+        block = self.block if columns is None else 1
+        columns = columns or self
+        rows = local.tobsr(blocksize=(block, block)) if block > 1 else local.tocsr()
+        keep = np.zeros(len(rows.indptr) - 1, dtype=bool)
+        keep[self.owned // block] = True
+        lengths = np.diff(rows.indptr)
+        count = keep.sum()  # in a broken space the owned rows come first, which saves a copy
+        chosen = slice(rows.indptr[count]) if keep[:count].all() else np.repeat(keep, lengths)
+        indptr = np.concatenate([[0], np.cumsum(lengths[keep])]).astype(PETSc.IntType)
+        csr = indptr, (columns.numbers[::block] // block)[rows.indices[chosen]], rows.data[chosen]
+        self.meet()
+        PETSc.garbage_cleanup(self.comm)  # parallel objects are only freed together
+        create = PETSc.Mat().createBAIJ if block > 1 else PETSc.Mat().createAIJ
+        return create((self.sizes, columns.sizes), block, csr=csr, comm=self.comm)
+
+    def meet(self) -> None:
+        """Learn of a failure elsewhere before entering PETSc, which would wait for ever."""
+        self.layout.team.gather(None)
 
 
 class PetscAlgebra:
-    """The `Algebra` of a space that is spread over processes."""
+    """The `Algebra` of unknowns that are spread over processes."""
 
-    def __init__(self, space: Space, comm: Any) -> None:
-        self.space, self.comm = space, comm
-        self.owned = np.arange(space.size)[space.owned]
-        self.block = 1 if space.continuous else len(space.dofs)
-        counts = space.team.gather(len(self.owned))
-        self.sizes = len(self.owned), sum(counts)
-        # PETSc numbers the unknowns process by process.
-        numbers = np.zeros(space.size, dtype=PETSc.IntType)
-        numbers[self.owned] = sum(counts[: space.team.rank]) + np.arange(len(self.owned))
-        self.numbers = space.gather(numbers)[space.global_dofs]
-        self._vector = PETSc.Vec().createMPI(self.sizes, self.block, comm)
-        self._local = PETSc.Vec().createSeq(space.size, comm=PETSc.COMM_SELF)
-        wanted = PETSc.IS().createGeneral(self.numbers, comm=PETSc.COMM_SELF)
-        self._scatter = PETSc.Scatter().create(self._vector, wanted, self._local, None)
+    def __init__(self, layout: Layout, transfers: Callable[[], list[Transfer]]) -> None:
+        self.layout, self.comm, self._transfers = layout, layout.team.comm, transfers
+        self._spread_of = cache(Spread)
+        self._spread = self._spread_of(layout)
+        self._spread.meet()
+        self._vector = PETSc.Vec().createMPI(self._spread.sizes, layout.block, self.comm)
         self._converted: tuple[Any, Any] = None, None
-
-    def share(self, vector: Array) -> Array:
-        """Return the vector with its ghost entries set to their owners' values."""
-        self._meet()
-        self._vector.array = vector[self.owned]
-        return self._with_ghosts(self._vector)
 
     def precondition(self, system: System, direct: bool) -> Any:
         """Return a Krylov solver with a factorisation or multigrid, or None if that fails."""
@@ -61,7 +80,7 @@ class PetscAlgebra:
             self._factorise(solver.getPC())
         else:
             self._multigrid(solver.getPC(), system, matrix)
-        self._meet()
+        self._spread.meet()
         solver.setFromOptions()
         try:
             solver.setUp()
@@ -69,7 +88,7 @@ class PetscAlgebra:
         except PETSc.Error:
             failed = True
         solver.getPC().setReusePreconditioner(True)
-        return None if self.space.team.any(failed) else solver
+        return None if self.layout.team.any(failed) else solver
 
     def iterate(
         self, system: System, preconditioner: Any, accuracy: Accuracy, limit: int
@@ -77,54 +96,31 @@ class PetscAlgebra:
         """Run left-preconditioned GMRES."""
         solver, b = preconditioner, self._vector
         solver.setOperators(self._jacobian(system), solver.getOperators()[1])
-        b.array, x = system.residual[self.owned], b.duplicate()
+        b.array, x = system.residual[self._spread.owned], b.duplicate()
         solver.getPC().apply(b, x)
         wanted = accuracy(self._with_ghosts(x))
         if not 0 < wanted < 1:  # the estimate is not finite
             return Solved(None, 0, 1.0)
+        self._spread.meet()
         solver.setTolerances(rtol=wanted, atol=0, max_it=limit)
         solver.solve(b, x)
         found = self._with_ghosts(x) if solver.getConvergedReason() > 0 else None
         return Solved(found, solver.getIterationNumber(), wanted)
 
-    def matrix(self, local: Any, columns: PetscAlgebra | None = None) -> Any:
-        """Return the distributed matrix with this process's rows of a local one."""
-        block = self.block if columns is None else 1
-        columns = columns or self
-        rows = local.tobsr(blocksize=(block, block)) if block > 1 else local.tocsr()
-        keep = np.zeros(len(rows.indptr) - 1, dtype=bool)
-        keep[self.owned // block] = True
-        lengths = np.diff(rows.indptr)
-        count = keep.sum()  # in a broken space the owned rows come first, which saves a copy
-        chosen = slice(rows.indptr[count]) if keep[:count].all() else np.repeat(keep, lengths)
-        indptr = np.concatenate([[0], np.cumsum(lengths[keep])]).astype(PETSc.IntType)
-        csr = indptr, (columns.numbers[::block] // block)[rows.indices[chosen]], rows.data[chosen]
-        self._meet()
-        PETSc.garbage_cleanup(self.comm)  # parallel objects are only freed together
-        create = PETSc.Mat().createBAIJ if block > 1 else PETSc.Mat().createAIJ
-        return create((self.sizes, columns.sizes), block, csr=csr, comm=self.comm)
-
-    def _meet(self) -> None:
-        """Learn of a failure elsewhere before entering PETSc, which would wait for ever."""
-        self.space.team.gather(None)
-
     def _with_ghosts(self, vector: Any) -> Array:
-        self._scatter.scatter(vector, self._local)
-        return self._local.array.copy()
+        values = np.zeros(self.layout.size)
+        values[self._spread.owned] = vector.array
+        return self.layout.share(values)
 
     def _jacobian(self, system: System) -> Any:
         if self._converted[0] is not system.jacobian:
             self._converted = None, None
-            self._converted = system.jacobian, self.matrix(system.jacobian)
-        self._meet()
+            self._converted = system.jacobian, self._spread.matrix(system.jacobian)
+        self._spread.meet()
         return self._converted[1]
 
-    @cached_property
-    def _transfers(self) -> list[Transfer]:
-        return transfers(self.space)
-
     def _factorise(self, pc: Any) -> None:
-        if not is_cheap(self.space) and PETSc.Sys.hasExternalPackage("mumps"):
+        if not is_cheap(self.layout) and PETSc.Sys.hasExternalPackage("mumps"):
             pc.setType("lu")
             pc.setFactorSolverType("mumps")
         else:
@@ -133,24 +129,20 @@ class PetscAlgebra:
     def _multigrid(self, pc: Any, system: System, matrix: Any) -> None:
         """Set up smoothing down to continuous degree 1, and algebraic multigrid below."""
         algebraic = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
-        if not self._transfers:
+        if not (transfers := self._transfers()):
             pc.setType(algebraic)
             return
         pc.setType("mg")
-        pc.setMGLevels(len(self._transfers) + 1)
-        if not self.space.continuous and self.space.degree == 1:
+        pc.setMGLevels(len(transfers) + 1)
+        if transfers[0].has_linear_blocks:
             pc.setMGType(PETSc.PC.MGType.KASKADE)  # no smoothing before the correction
         local, scales = system.jacobian, system.scales
-        for level, transfer in zip(
-            range(len(self._transfers), 0, -1), self._transfers, strict=True
-        ):
-            fine, coarse = transfer.fine.algebra, transfer.coarse.algebra
-            assert isinstance(fine, PetscAlgebra)
-            assert isinstance(coarse, PetscAlgebra)
+        for level, transfer in zip(range(len(transfers), 0, -1), transfers, strict=True):
+            fine, coarse = self._spread_of(transfer.fine), self._spread_of(transfer.coarse)
             smoother = pc.getMGSmoother(level)
             smoother.setType("richardson")
             smoother.setTolerances(max_it=1)
-            if transfer.fine.degree == 1:
+            if transfer.has_linear_blocks:
                 smoother.setOperators(matrix, fine.matrix(node_smoother(local, transfer), fine))
                 smoother.getPC().setType("mat")
             else:

@@ -2,55 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import cache
 from math import log10
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.stats import Stats
 from .direct import AFFORDABLE_UP_TO, is_cheap, separator
-
-if TYPE_CHECKING:
-    from ..base.stats import Stats
-    from ..space.space import Space
+from .layout import Layout
+from .local import LocalAlgebra
+from .systems import Accuracy, Algebra, Solved, System
+from .transfer import Transfer, needed
 
 LINEAR_SOLVERS = ("auto", "direct", "iterative")
-#: Maps an estimate of the solution to the relative error that is wanted.
-Accuracy = Callable[[Array], float]
-
-
-class System(NamedTuple):
-    """A residual and, if asked for, its Jacobian. Row i of both is divided by e^scales[i]."""
-
-    residual: Array
-    jacobian: Any
-    scales: Array
-    #: Whatever lets its maker build the same Jacobian again.
-    origin: Any = None
-
-
-class Solved(NamedTuple):
-    """What GMRES found: x or None, its iterations, and the relative error that it aimed for."""
-
-    x: Array | None
-    iterations: int
-    accuracy: float
-
-
-class Algebra(Protocol):
-    """Vectors and matrices of one space. Only the rows that a process owns count."""
-
-    def share(self, vector: Array) -> Array:
-        """Return the vector with its ghost entries set to their owners' values."""
-
-    def precondition(self, system: System, direct: bool) -> Any:
-        """Return a factorisation or a multigrid cycle, or None if the matrix is singular."""
-
-    def iterate(
-        self, system: System, preconditioner: Any, accuracy: Accuracy, limit: int
-    ) -> Solved:
-        """Run left-preconditioned GMRES on ``jacobian @ x = residual``."""
 
 
 class Reuse(NamedTuple):
@@ -64,18 +31,24 @@ class Reuse(NamedTuple):
 
 
 class LinearSolver:
-    """GMRES with a factorisation or a multigrid cycle that serves for as long as it pays."""
+    """GMRES with a factorisation or a multigrid cycle that serves for as long as it pays.
 
-    def __init__(self, space: Space, choice: str, stats: Stats) -> None:
-        self.algebra, self.team, self.stats = space.algebra, space.team, stats
-        size = separator(space)
-        self._starts_direct = choice == "direct" or (choice == "auto" and is_cheap(space))
+    The `transfers` to coarser levels are drawn on only if multigrid needs them.
+    """
+
+    def __init__(
+        self, layout: Layout, transfers: Iterable[Transfer], choice: str, stats: Stats
+    ) -> None:
+        self.algebra = _algebra(layout, cache(lambda: needed(transfers)))
+        self.team, self.stats = layout.team, stats
+        size = separator(layout)
+        self._starts_direct = choice == "direct" or (choice == "auto" and is_cheap(layout))
         # The attempts with a new preconditioner: whether it is direct, and the iterations allowed.
         self._attempts = [(False, 150), (True, 10)] if size <= AFFORDABLE_UP_TO else [(False, 1000)]
         if self._starts_direct:
             self._attempts = [(True, 10)]
         # What setting one up costs, in iterations, by whether it is direct.
-        self._costs = {False: 25.0, True: 8.0 if space.dim == 1 else 30 + size / 15}
+        self._costs = {False: 25.0, True: 8.0 if layout.dim == 1 else 30 + size / 15}
         self._preconditioner: Any = None
         self.reuse: Reuse | None = None
         self.origin: Any = None
@@ -138,6 +111,14 @@ class LinearSolver:
                 return solved._replace(accuracy=solved.accuracy * max(inflation, 1.0))
             assumed = min(inflation, 1e8)
         return Solved(None, 0, 1.0)
+
+
+def _algebra(layout: Layout, transfers: Callable[[], list[Transfer]]) -> Algebra:
+    if layout.team.comm is None:
+        return LocalAlgebra(transfers)
+    from .petsc import PetscAlgebra
+
+    return PetscAlgebra(layout, transfers)
 
 
 def _digits(solved: Solved) -> float:

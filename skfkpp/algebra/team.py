@@ -4,17 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-import skfem
 
 from ..base.arrays import Array, Indices
-from .local import LocalAlgebra
-
-if TYPE_CHECKING:
-    from ..space.space import Space
-    from .solver import Algebra
 
 T = TypeVar("T")
 
@@ -27,18 +21,20 @@ class Team:
 
     size = 1
     rank = 0
+    #: The MPI communicator, if the run uses one.
+    comm: Any = None
 
     def gather(self, value: T) -> list[T]:
         """Return each process's value, on all of them."""
         return [value]
 
-    def partition(self, mesh: skfem.Mesh) -> Indices:
-        """Return the process that owns each cell."""
-        return np.zeros(mesh.nelements, dtype=np.int32)
+    def swap(self, values: list[T]) -> list[T]:
+        """Send each process its entry of `values`, and return what each sent here."""
+        return values
 
-    def algebra(self, space: Space) -> Algebra:
-        """Return the linear algebra for the unknowns of a space."""
-        return LocalAlgebra(space)
+    def partition(self, count: int, edges: Callable[[], Indices]) -> Indices:
+        """Return the process that owns each vertex of a graph, whose `edges` are ``(2, n)``."""
+        return np.zeros(count, dtype=np.int32)
 
     def neighbours(self) -> int:
         """Return how many of the processes share this machine's memory."""

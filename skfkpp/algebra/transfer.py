@@ -1,17 +1,16 @@
-"""The coarser spaces of multigrid: from broken to continuous, then to degree 1."""
+"""One level of multigrid, made from a matrix and a prolongation."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
 from .direct import is_cheap
-
-if TYPE_CHECKING:
-    from ..space.space import Space
+from .layout import Layout
 
 
 class Coarsened(NamedTuple):
@@ -24,29 +23,27 @@ class Coarsened(NamedTuple):
 
 
 class Transfer:
-    """The inclusion of the next coarser space in a space.
+    """The inclusion of coarse unknowns in fine ones.
 
-    The penalty is large, so what a smoother leaves of the error is continuous. It is not linear
-    on each cell, which is why the degree is lowered only in a second stage.
+    Parameters
+    ----------
+    fine, coarse : Layout
+        If the fine unknowns come in blocks, each is a copy of one coarse unknown.
+    prolongation : sparse array
+    pattern : sparse array
+        True where the coarse matrix can have an entry.
     """
 
-    def __init__(self, fine: Space) -> None:
-        self.fine = fine
-        self.coarse = fine.sibling(1, continuous=True) if fine.continuous else fine.joined
-        local = self.coarse.element.tabulate(fine.element.doflocs.T)[0]
-        one_place = np.empty(fine.size, dtype=np.intp)
-        one_place[fine.dofs.ravel()] = np.arange(fine.dofs.size)
-        node, cell = np.divmod(one_place, fine.dofs.shape[1])
-        row, column = np.nonzero((np.abs(local) > 1e-12)[node])
-        places = row.astype(np.int32), self.coarse.dofs[column, cell[row]].astype(np.int32)
-        shape = fine.size, self.coarse.size
-        self.prolongation = sparse.csr_array((local[node[row], column], places), shape=shape)
-        self._transpose = self.prolongation.T.tocsr()
+    def __init__(
+        self, fine: Layout, coarse: Layout, prolongation: sparse.csr_array, pattern: Any
+    ) -> None:
+        self.fine, self.coarse, self.prolongation = fine, coarse, prolongation
+        self._transpose, self._pattern = prolongation.T.tocsr(), pattern
 
-        dofs = self.coarse.dofs.T.astype(np.int32)
-        starts = np.arange(len(dofs) + 1, dtype=np.int32) * dofs.shape[1]
-        incidence = sparse.csr_array((np.ones(dofs.size, dtype=bool), dofs.ravel(), starts))
-        self._in_one_cell = (incidence.T @ incidence).tocsr()
+    @property
+    def has_linear_blocks(self) -> bool:
+        """Whether each fine block is no larger than the corners of a simplex."""
+        return self.fine.block == self.fine.dim + 1
 
     def coarsen(self, matrix: Any, scales: Array) -> Coarsened:
         """Return the next level of a matrix whose rows are divided by e^scales.
@@ -57,17 +54,17 @@ class Transfer:
         r = self._transpose.copy()
         fine, starts = scales[r.indices], r.indptr[:-1]
         mean = np.add.reduceat(fine * r.data, starts) / np.add.reduceat(r.data, starts)
-        coarse = self.coarse.algebra.share(mean)
+        coarse = self.coarse.share(mean)
         r.data *= np.exp(fine - np.repeat(coarse, np.diff(r.indptr)))
         image = matrix.tocsr() @ self.prolongation
-        return Coarsened(
-            r, image, sparse.csr_array((r @ image).multiply(self._in_one_cell)), coarse
-        )
+        return Coarsened(r, image, sparse.csr_array((r @ image).multiply(self._pattern)), coarse)
 
 
-def transfers(space: Space) -> list[Transfer]:
-    """Return the transfers from a space down to degree 1, or to one that is cheap to factorise."""
-    if space.continuous and space.degree == 1:
-        return []
-    transfer = Transfer(space)
-    return [transfer, *([] if is_cheap(transfer.coarse) else transfers(transfer.coarse))]
+def needed(transfers: Iterable[Transfer]) -> list[Transfer]:
+    """Return the transfers down to the first level that is cheap to factorise."""
+    taken = []
+    for transfer in transfers:
+        taken.append(transfer)
+        if is_cheap(transfer.coarse):
+            break
+    return taken

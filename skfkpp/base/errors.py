@@ -6,10 +6,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..results.solution import Solution
+from typing import Any
 
 
 class InputError(ValueError):
@@ -25,7 +22,7 @@ class ConvergenceError(RuntimeError):
         The run up to its last good step. Its output files are complete.
     """
 
-    solution: Solution
+    solution: Any  # a Solution, which this layer does not know
 
 
 class AccuracyWarning(UserWarning):

@@ -17,7 +17,7 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from .atomic import replacing
 
-FORMAT, VERSION = "skfkpp", 1
+FORMAT, VERSION = "skfkpp", 2
 
 
 class Archive(NamedTuple):

@@ -1,160 +1,103 @@
-"""A checkpoint: the solution so far, and what the integrator needs to go on from it."""
+"""A checkpoint: the solution so far, and the state that it takes to go on from it."""
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
-from typing import Any
-from zlib import crc32
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..algebra.solver import Reuse
+from ..base.arrays import Array
 from ..base.errors import InputError
-from ..forms.assembly import Derivative
-from ..model.coefficients import as_tensor
-from ..model.problem import Border
 from ..results.solution import Solution
-from ..run.settings import Settings
-from ..stepping.data import InitialData
-from ..stepping.equation import Anchor
-from ..stepping.stepper import Stepper
-from .archive import reading, write_archive
+from ..space.space import Space
+from .archive import Archive, reading, write_archive
 from .solutions import pack, piece, unpack
 
 #: Between saved times, checkpoints take at most this share of the wall time.
 SHARE_OF_TIME = 0.05
 
+T = TypeVar("T")
+
+
+class Identity(NamedTuple):
+    """What a run must share with a checkpoint: `choices` exactly, and `sums` up to rounding."""
+
+    choices: dict[str, Any]
+    sums: dict[str, float]
+
 
 class Checkpoint:
-    """Writes and reads the checkpoint of one run."""
+    """Writes and reads the checkpoint of one run.
 
-    def __init__(self, path: Path, stepper: Stepper, data: InitialData, settings: Settings) -> None:
-        self.path, self.stepper, self.settings = path, stepper, settings
-        self.equation, self.space = stepper.equation, stepper.equation.space
+    A state comes as plain numbers, and as arrays over the unknowns or over points and cells.
+    """
+
+    def __init__(self, path: Path, space: Space, identity: Identity, t_end: float) -> None:
+        self.path, self.space, self.identity, self.t_end = path, space, identity, t_end
         self._due = 0.0
-        shared, scheme = self.equation.shared, self.equation.scheme
-        options = {
-            name: value.item() if isinstance(value, np.generic) else value
-            for name, value in asdict(scheme).items()
-        }
-        self._choices: dict[str, Any] = {
-            "scheme": self.equation.stats.scheme,
-            **{
-                k: v if isinstance(v, int | float | str | None) else type(v).__name__
-                for k, v in options.items()
-            },
-            "method": settings.method,
-            "dt": settings.dt,
-            "rtol": None if settings.dt else settings.rtol,
-            "threshold": settings.threshold,
-            "source": shared.problem._source is not None,
-            "boundary": sorted(map(_described, shared.problem._borders)),
-        }
-        # Weighted by position and along a skew direction, so that moved or turned data differ too.
-        direction = np.sqrt([1, 2, 5])[: self.space.dim]
-        weights = 2 + np.cos(self.space.part.cells)
-        values = {
-            "initial": data.density * shared.unit,
-            "diffusion": np.einsum(
-                "i,ijqn,j->qn", direction, as_tensor(shared.diffusion, self.space.dim), direction
-            ),
-            "growth": shared.growth,
-            "capacity": shared.capacity * shared.unit,
-        }
-        self._sums = {name: self.space.integral(v * weights) for name, v in values.items()}
 
     def is_due(self) -> bool:
         """Tell whether enough time has passed since the last one."""
         return self.space.team.any(perf_counter() >= self._due)
 
-    def write(self, solution: Solution) -> None:
+    def write(self, solution: Solution, numbers: dict[str, Any], arrays: dict[str, Array]) -> None:
         """Replace the checkpoint."""
-        began, stepper, space = perf_counter(), self.stepper, self.space
-        archive = pack(solution)
-        levels = [level for level in stepper.levels if level.w is not None] * stepper.is_under_way()
-        anchor = self.equation.anchor
-        archive.header["checkpoint"] = {
-            "choices": self._choices,
-            "sums": self._sums,
-            "times": [level.t for level in levels],
-            "dt": stepper.dt,
-            "order": stepper.order,
-            "rate": stepper.rate,
-            "anchor": anchor
-            and {
-                "tau": anchor.tau,
-                "t": anchor.t,
-                "derivative": anchor.derivative,
-                **anchor.reuse._asdict(),
-            },
-        }
-        vectors = {f"levels/{i}": level.w for i, level in enumerate(levels) if level.w is not None}
-        vectors |= {"anchor": anchor.w} if anchor else {}
-        archive.arrays.update({key: space.gather(w) for key, w in vectors.items()})
+        began, space, archive = perf_counter(), self.space, pack(solution)
+        about = {"t_end": self.t_end, "state": numbers, "arrays": list(arrays)}
+        archive.header["checkpoint"] = self.identity._asdict() | about
+        for name, values in arrays.items():
+            archive.arrays[name] = (space if values.ndim == 1 else space.part).gather(values)
         space.team.once(lambda: write_archive(self.path, archive))
         self._due = perf_counter() + (perf_counter() - began) / SHARE_OF_TIME
 
-    def restore(self) -> Solution | None:
-        """Put the stepper where the checkpoint was, and return the run so far.
-
-        Return None if the run must begin at t = 0.
-        """
+    def read(
+        self, rebuild: Callable[[dict[str, Any], dict[str, Array]], T]
+    ) -> tuple[Solution, T, float | None] | None:
+        """Return the run so far, its rebuilt state and its `t_end`; None if there is no state."""
         if not self.space.team.once(self.path.exists):
             return None
         with reading(self.path) as archive:
-            header, arrays = archive
-            if "checkpoint" not in header:
+            if "checkpoint" not in archive.header:
                 raise InputError(
                     f"{self.path} is a saved solution, not a checkpoint. To go on from it, pass "
                     "skfkpp.load(path).final as a Problem's initial."
                 )
-            state, mesh = header["checkpoint"], self.space.part.domain
-            same = np.array_equal(arrays["points"], mesh.p) and np.array_equal(
-                arrays["cells"], mesh.t
-            )
-            self._compare(
-                same and header["subdomains"] == list(map(str, mesh.subdomains or {})), state
-            )
-            if not state["times"]:
+            about = _migrated(archive)
+            self._compare(archive, about)
+            if not about["state"]["times"]:
                 return None
-            if state["times"][0] > self.settings.t_end * (1 + 1e-12):
+            if (t := about["state"]["times"][0]) > self.t_end * (1 + 1e-12):
                 raise InputError(
-                    f"The checkpoint {self.path} is at t = {state['times'][0]:.6g}, past t_end = "
-                    f"{self.settings.t_end:.6g}. Raise t_end, or read it with skfkpp.load."
+                    f"The checkpoint {self.path} is at t = {t:.6g}, past t_end = "
+                    f"{self.t_end:.6g}. Raise t_end, or read it with skfkpp.load."
                 )
-            solution = unpack(archive, self.space)
-            self.stepper.dt, self.stepper.order = state["dt"], state["order"]
-            self.stepper.rate = state["rate"]
-            self.stepper.levels = [
-                self.equation.level(t, piece(arrays[f"levels/{i}"], self.space))
-                for i, t in enumerate(state["times"])
-            ]
-            if about := state["anchor"]:
-                reuse = Reuse(about["direct"], about["pace"], about["lost"])
-                anchor = Anchor(
-                    piece(arrays["anchor"], self.space),
-                    about["tau"],
-                    about["t"],
-                    Derivative(about["derivative"]),
-                    reuse,
-                )
-        if about:
-            self.equation.restore(anchor)
-        return solution
+            space, stored = self.space, {name: archive.arrays[name] for name in about["arrays"]}
+            arrays = {
+                name: piece(values, space) if values.ndim == 1 else values[:, space.part.cells]
+                for name, values in stored.items()
+            }
+            return unpack(archive, space), rebuild(about["state"], arrays), about["t_end"]
 
-    def _compare(self, same_mesh: bool, state: dict[str, Any]) -> None:
+    def _compare(self, archive: Archive, about: dict[str, Any]) -> None:
+        (header, arrays), mesh = archive, self.space.part.domain
+        same_mesh = (
+            np.array_equal(arrays["points"], mesh.p)
+            and np.array_equal(arrays["cells"], mesh.t)
+            and header["subdomains"] == list(map(str, mesh.subdomains or {}))
+        )
         differences = [] if same_mesh else ["another mesh"]
         differences += [
-            f"{name} = {state['choices'].get(name)!r}, not {value!r}"
-            for name, value in self._choices.items()
-            if state["choices"].get(name) != value
+            f"{name} = {about['choices'].get(name)!r}, not {value!r}"
+            for name, value in self.identity.choices.items()
+            if about["choices"].get(name) != value
         ]
         differences = differences or [
             f"other values of {name}"
-            for name, value in self._sums.items()
-            if not np.isclose(state["sums"][name], value, rtol=1e-6, atol=0)
+            for name, value in self.identity.sums.items()
+            if not np.isclose(about["sums"][name], value, rtol=1e-6, atol=0)
         ]
         if differences:
             raise InputError(
@@ -163,6 +106,14 @@ class Checkpoint:
             )
 
 
-def _described(border: Border) -> str:
-    faces = (4 * border.cells + border.opposite).astype("<i8")
-    return f"{border.kind.__name__} on faces {crc32(faces.tobytes()):08x}"
+def _migrated(archive: Archive) -> dict[str, Any]:
+    """Return the checkpoint's part of the header, as the current version has it."""
+    about = archive.header["checkpoint"]
+    if archive.header["version"] > 1:
+        return about
+    state = {name: about[name] for name in ("times", "dt", "order", "rate", "anchor")}
+    return about | {
+        "t_end": None,
+        "state": state | {"restarts": archive.header["stats"]["restarts"]},
+        "arrays": [name for name in archive.arrays if name.startswith(("levels/", "anchor"))],
+    }

@@ -8,7 +8,7 @@ from xml.etree import ElementTree as ET
 
 from ..algebra.team import Team
 from ..base.errors import InputError
-from ..results.field import Field
+from ..results.piecewise import Piecewise
 from .atomic import replacing, writable
 from .vtu import Grid
 
@@ -24,13 +24,13 @@ class Series:
         self._entries = ET.SubElement(self._index, "Collection")
         self._grids: dict[bool, Grid] = {}
 
-    def add(self, field: Field, arrival: Field) -> None:
+    def add(self, field: Piecewise, arrival: Piecewise) -> None:
         """Append a density, with the arrival times up to then."""
-        space, team = field._space, self.team
+        space, team = field.space, self.team
         if space.continuous not in self._grids:
             # The density of a polynomial unknown is no polynomial: give it one degree more.
             self._grids = {
-                space.continuous: Grid(space, space.degree + bool(field._variable.bounds))
+                space.continuous: Grid(space, space.degree + bool(field.variable.bounds))
             }
         if len(self._entries) == 0:  # an earlier run's index would mix its files with these
             team.once(lambda: _write_xml(self.path, self._index))

@@ -13,8 +13,9 @@ from ..base.arrays import Array
 from ..base.stats import Stats
 from ..forms.variables import VARIABLES
 from ..mesh.split import simplex_mesh
-from ..results.field import Field
+from ..results.field import Field, piecewise
 from ..results.history import COLUMNS, History
+from ..results.piecewise import Piecewise
 from ..results.solution import Solution
 from ..space.part import Part
 from ..space.space import Space
@@ -25,7 +26,9 @@ from .atomic import writable
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     """Write a solution."""
     archive = pack(solution)
-    solution.final._space.team.once(lambda: write_archive(writable(path, "solution"), archive))
+    piecewise(solution.final).space.team.once(
+        lambda: write_archive(writable(path, "solution"), archive)
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
@@ -62,7 +65,7 @@ def pack(solution: Solution) -> Archive:
     mesh, history = solution.final.mesh, solution.history
     arrays = {"points": mesh.p, "cells": mesh.t}
     header: dict[str, Any] = {
-        "degree": solution.final._space.degree,
+        "degree": piecewise(solution.final).space.degree,
         "stats": asdict(solution.stats),
     }
     for kind, groups in (("subdomains", mesh.subdomains), ("boundaries", mesh.boundaries)):
@@ -74,15 +77,15 @@ def pack(solution: Solution) -> Archive:
     arrays |= {f"region_means/{i}": v for i, v in enumerate(history.region_means.values())}
 
     def described(key: str, field: Field) -> dict[str, Any]:
-        whole = field.coefficients
-        if field._space.team.rank == 0:
+        function, whole = piecewise(field), field.coefficients
+        if function.space.team.rank == 0:
             arrays[key] = whole
         return {
             "time": field.time,
             "name": field.name,
-            "variable": field._variable.name,
-            "unit": field._unit,
-            "continuous": field._space.continuous,
+            "variable": function.variable.name,
+            "unit": function.unit,
+            "continuous": function.space.continuous,
         }
 
     header["fields"] = [described(f"fields/{i}", field) for i, field in enumerate(solution)]
@@ -102,7 +105,8 @@ def unpack(archive: Archive, space: Space) -> Solution:
             spaces[continuous] = space.sibling(space.degree, continuous)
         w = piece(arrays[key], spaces[continuous])
         variable = VARIABLES[about["variable"]]
-        return Field(spaces[continuous], variable, w, about["time"], about["unit"], about["name"])
+        rest = about["time"], about["unit"], about["name"]
+        return Field(Piecewise(spaces[continuous], variable, w, *rest))
 
     means = {name: arrays[f"region_means/{i}"] for i, name in enumerate(header["subdomains"])}
     known = {f.name for f in fields(Stats)}

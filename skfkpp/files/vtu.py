@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..results.field import Field
+from ..results.piecewise import Piecewise
 from ..space.element import barycentric
 from ..space.space import Space
 
@@ -64,18 +64,18 @@ class Grid:
         kind = (_LINEAR if degree == 1 else _LAGRANGE)[dim - 1]
         self._blocks = [(kind, np.where(inverted[:, None], mirrored, kept))]
 
-    def write(self, path: Path, field: Field, arrival: Field) -> list[str]:
+    def write(self, path: Path, field: Piecewise, arrival: Piecewise) -> list[str]:
         """Write a density, its unknown and the arrival time. Return the names of the arrays."""
         import meshio  # slow to import
 
         w = self._sample(field)
-        data = {field._variable.name: w, "u": field._of(w), arrival.name: self._sample(arrival)}
+        data = {field.variable.name: w, "u": field.of(w), arrival.name: self._sample(arrival)}
         meshio.vtu.write(path, meshio.Mesh(self._points, self._blocks, point_data=data))
         return list(data)
 
-    def _sample(self, field: Field) -> Array:
-        table = field._space.element.tabulate(self._reference)[0]
-        nodal = field._w[field._space.dofs[:, self._cells]]
+    def _sample(self, field: Piecewise) -> Array:
+        table = field.space.element.tabulate(self._reference)[0]
+        nodal = field.w[field.space.dofs[:, self._cells]]
         values = table @ np.nan_to_num(nodal)
         # A missing nodal value spoils only the points that depend on it.
         values[(np.abs(table) > 1e-12) @ np.isnan(nodal)] = np.nan

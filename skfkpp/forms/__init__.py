@@ -2,10 +2,12 @@
 
 from ..space.batches import Cells, Faces
 from ..space.discretisation import Discretisation
-from .dual import Dual, Linear, exp
+from .dual import Dual, exp
+from .linear import Linear
 from .terms import AssembledTerm, CellTerm, FaceTerm, Term
 from .traces import Pair, Test, Unknown, jump, lagged, larger, mean, stiffness
 from .variables import EXPONENTIAL, IDENTITY, LOGISTIC
+from .vectors import dot
 
 __all__ = [
     "EXPONENTIAL",
@@ -23,6 +25,7 @@ __all__ = [
     "Term",
     "Test",
     "Unknown",
+    "dot",
     "exp",
     "jump",
     "lagged",

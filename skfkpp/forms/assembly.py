@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from enum import IntEnum
-from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..algebra.solver import System
+from ..algebra.systems import System
 from ..base.arrays import Array
-from ..space.batches import Batch, Cells, Side
+from ..space.batches import Batch, Cells
 from ..space.discretisation import Discretisation
 from ..space.pattern import Pattern
-from ..space.tables import Tables
-from .dual import Dual
+from ..space.tables import Piece
+from .dual import Dual, as_dual
+from .linear import as_linear
+from .sides import Iterate, Moment, Traces
+from .sums import Sum, plus
 from .terms import AssembledTerm, BorderTerm, CellTerm, FaceTerm, Term
-from .traces import FLUX, SUP_NORM, VALUE, Pair, Test, Unknown
+from .traces import FLUX, SUP_NORM, Pair, Test, Unknown
 from .variables import Variable
 
-_TESTS = Test(0), Test(1)
+Integrands = Sequence[Callable[..., Any]]
 
 
 class Derivative(IntEnum):
@@ -38,168 +41,109 @@ class Assembler:
     def __init__(self, discretisation: Discretisation, variable: Variable) -> None:
         self.discretisation, self.variable = discretisation, variable
         self._patterns: dict[bool, Pattern] = {}
+        self._tests = [Test(side, discretisation.space.dim) for side in (0, 1)]
 
-    def assemble(self, terms: Sequence[Term], w: Array, derivative: Derivative) -> System:
+    def assemble(
+        self, terms: Sequence[Term], w: Array, derivative: Derivative, moment: Moment
+    ) -> System:
         """Return the sum of the terms at the coefficients `w`, rows scaled by the mobility."""
         with_faces = any(isinstance(term, FaceTerm) for term in terms)
         pattern = self._pattern(with_faces) if derivative else None
-        total = _Sum(self.discretisation, self.variable, w, pattern, derivative)
+        exact = derivative is Derivative.EXACT
+        iterate = Iterate(self.discretisation, w, moment, bool(derivative), exact)
+        scales = self.variable.log_mobility(Dual(w, {})).value
+        residual, entries = np.zeros(len(w)), np.zeros(pattern.size if pattern else 0)
         for batch, integrands in self._work(terms):
-            total.add(batch, integrands)
-        residual, matrix = total.residual, pattern and pattern.matrix(total.entries)
+            traces, rows = self._sides(iterate, batch, scales)
+            form = self._form(replace(batch, t=moment.t), traces, integrands)
+            for k, side in enumerate(batch.sides):
+                tests = {trace: c for (owner, trace), c in form.items() if owner == k}
+                pieces = [
+                    ((0 if d is None else 1,), c.data, d) for c, d in _along(tests, traces[k])
+                ]
+                local = batch.tables.integrate(pieces, side.dofs.shape) * rows[k]
+                np.add.at(residual, side.dofs.ravel(), local.ravel())
+                for m, other in enumerate(batch.sides if pattern else ()):
+                    assert pattern is not None
+                    local = _matrices(iterate, batch, tests, traces[k], m, traces[m])
+                    local *= rows[k][:, None]
+                    np.add.at(entries, pattern.positions(side, other), local.ravel())
+        matrix = pattern and pattern.matrix(entries)
         for term in terms:
             if isinstance(term, AssembledTerm):
-                rows = np.exp(-total.scales)
-                residual += rows * term.residual(w)
+                factors = np.exp(-scales)
+                residual += factors * term.residual(w)
                 if derivative:
-                    matrix = (sparse.diags_array(rows) @ term.jacobian(w) + matrix).tocsr()
-        return System(residual, matrix, total.scales)
+                    matrix = (sparse.diags_array(factors) @ term.jacobian(w) + matrix).tocsr()
+        return System(residual, matrix, scales)
 
-    def _work(self, terms: Sequence[Term]) -> Iterator[tuple[Batch, list[Callable[..., Any]]]]:
-        if on_cells := [term.integrand for term in terms if isinstance(term, CellTerm)]:
-            yield from ((batch, list(on_cells)) for batch in self.discretisation.cells)
+    def _work(self, terms: Sequence[Term]) -> Iterator[tuple[Batch, Integrands]]:
+        discretisation = self.discretisation
+        for lumped in False, True:
+            if forms := [
+                t.integrand for t in terms if isinstance(t, CellTerm) and t.lumped == lumped
+            ]:
+                cells = (discretisation.lumped if lumped else discretisation).cells
+                yield from ((batch, forms) for batch in cells)
         if on_faces := [term.integrand for term in terms if isinstance(term, FaceTerm)]:
-            yield from ((batch, list(on_faces)) for batch in self.discretisation.faces)
+            yield from ((batch, on_faces) for batch in discretisation.faces)
         yield from ((t.faces, [t.integrand]) for t in terms if isinstance(t, BorderTerm))
 
     def _pattern(self, with_faces: bool) -> Pattern:
         if with_faces not in self._patterns:
-            shared = self.discretisation
-            batches = [*shared.cells, *(shared.faces if with_faces else [])]
-            self._patterns[with_faces] = Pattern(shared.space, batches)
+            discretisation = self.discretisation
+            faces = discretisation.faces if with_faces else []
+            self._patterns[with_faces] = Pattern(discretisation.space, faces)
         return self._patterns[with_faces]
 
-
-class _Sum:
-    """One assembly in progress."""
-
-    def __init__(
-        self,
-        shared: Discretisation,
-        variable: Variable,
-        w: Array,
-        pattern: Pattern | None,
-        derivative: Derivative,
-    ) -> None:
-        self.exact = derivative is Derivative.EXACT
-        self.shared, self.variable, self.w, self.pattern = shared, variable, w, pattern
-        self.scales = variable.log_mobility(Dual(w, {})).value
-        self.residual = np.zeros(len(w))
-        self.entries = np.zeros(pattern.size if pattern else 0)
-
-    def add(self, batch: Batch, integrands: Sequence[Callable[..., Any]]) -> None:
-        """Add the integrals over one batch."""
-        sides, tables = batch.sides, batch.tables
+    def _sides(
+        self, iterate: Iterate, batch: Batch, scales: Array
+    ) -> tuple[list[Traces], list[Array]]:
+        """Return each side's traces, and the factor that takes its integrals to the rows' scale."""
+        shift, rows = None, [batch.measure[None]] * len(batch.sides)
         if self.variable.bounds:
-            scales = [self.scales[side.dofs] for side in sides]
-            shift = np.maximum.reduce([scale.max(axis=0) for scale in scales])
-            rows = [np.exp(shift - scale) * batch.measure for scale in scales]
-        else:
-            shift, rows = np.zeros(1), [batch.measure[None]] * len(sides)
-        unknowns, directions = zip(
-            *(self._traces(batch, k, shift) for k in range(len(sides))), strict=True
-        )
-        w, v = (unknowns[0], _TESTS[0]) if len(sides) == 1 else (Pair(*unknowns), Pair(*_TESTS))
-        form = integrands[0](w, v, batch)
-        for integrand in integrands[1:]:
-            form = form + integrand(w, v, batch)
+            local = [scales[side.dofs] for side in batch.sides]
+            shift = np.maximum.reduce([scale.max(axis=0) for scale in local])
+            rows = [np.exp(shift - scale) * batch.measure for scale in local]
+        return [Traces(iterate, batch, k, shift) for k in range(len(batch.sides))], rows
 
-        for k, side in enumerate(sides):
-            tests = {
-                trace: c if isinstance(c, Dual) else Dual(c, {})
-                for (owner, trace), c in form.coefficients.items()
-                if owner == k
-            }
-            values = {trace: c.value for trace, c in tests.items()}
-            local = _vectors(tables, values, directions[k]) * rows[k]
-            np.add.at(self.residual, side.dofs.ravel(), local.ravel())
-            if self.pattern is None:
-                continue
-            for m, other in enumerate(sides):
-                local = self._matrices(batch, tests, m, directions[k], directions[m])
-                local *= rows[k][:, None]
-                np.add.at(self.entries, self.pattern.positions(side, other), local.ravel())
-
-    def _traces(self, batch: Batch, k: int, shift: Array) -> tuple[Unknown, Array]:
-        """Return the unknown on side k, and the direction along which fluxes are taken."""
-        side = batch.sides[k]
-        local = self.w[side.dofs]
-        value = self._dual(batch.tables.evaluate(VALUE, local)[0], k, VALUE)
-        unknown = Unknown(self.variable, value, shift, partial(self._sup_norm, side, k), self.exact)
-        gradient = batch.tables.evaluate(FLUX, local)
-        if isinstance(batch, Cells):
-            return unknown, np.einsum("abqn,bqn->aqn", batch.metric, gradient)
-        assert side.conormal is not None
-        unknown.flux = self._dual(np.einsum("aqn,aqn->qn", side.conormal, gradient), k, FLUX)
-        return unknown, side.conormal
-
-    def _dual(self, value: Array, side: int, trace: int) -> Dual:
-        return Dual(value, {(side, trace): 1} if self.pattern else {})
-
-    def _matrices(
-        self, batch: Batch, tests: dict[int, Dual], m: int, along: Array, trial_along: Array
-    ) -> Array:
-        """Return the derivatives of one side's local vectors by the unknowns of side m."""
-        pieces, by_sup_norm = [], {}
-        for trace, c in tests.items():
-            test = along if trace == FLUX else None
-            if (m, VALUE) in c.partials:
-                pieces.append(((trace, VALUE), c.partials[m, VALUE], test))
-            if (m, FLUX) in c.partials:
-                both = trial_along if test is None else test[:, None] * trial_along
-                pieces.append(((trace, FLUX), c.partials[m, FLUX], both))
-            if (m, SUP_NORM) in c.partials:
-                by_sup_norm[trace] = c.partials[m, SUP_NORM]
-            if trace == FLUX and isinstance(batch, Cells):
-                pieces.append(((FLUX, FLUX), c.value, batch.metric))
-        nodes, count = batch.sides[m].dofs.shape
-        if not pieces:
-            return np.zeros((nodes, nodes, count))
-        table = batch.tables.bilinear(tuple(orders for orders, _, _ in pieces))
-        local = _integrate(table, batch.tables, pieces, count).reshape(nodes, nodes, count)
-        if by_sup_norm:
-            slope = self._sup_norm_slope(batch.sides[m])
-            local += _vectors(batch.tables, by_sup_norm, along)[:, None] * slope
-        return local
-
-    @cached_property
-    def _samples(self) -> Array:
-        return self.shared.frame.samples @ self.w[self.shared.space.dofs]
-
-    @cached_property
-    def _peaks(self) -> Array:
-        return np.maximum(self._samples.max(axis=0), -self._samples.min(axis=0))
-
-    @cached_property
-    def _peak_slopes(self) -> Array:
-        at = np.abs(self._samples).argmax(axis=0)
-        signs = np.sign(self._samples[at, np.arange(len(at))])
-        return self.shared.frame.samples[at] * signs[:, None]
-
-    def _sup_norm(self, side: Side, k: int) -> Dual:
-        return self._dual(self._peaks[side.cells][None], k, SUP_NORM)
-
-    def _sup_norm_slope(self, side: Side) -> Array:
-        return self._peak_slopes[side.cells, self.shared.frame.nodes[side.opposite].T]
+    def _form(self, batch: Batch, traces: list[Traces], integrands: Integrands) -> Sum:
+        """Return the coefficient of each trace of the test function, over e^shift."""
+        unknowns = [Unknown(self.variable, source) for source in traces]
+        w, v = (unknowns[0], self._tests[0])
+        arguments = (w, v) if len(traces) == 1 else (Pair(*unknowns), Pair(*self._tests))
+        form: Sum = {}
+        for integrand in integrands:
+            found = as_linear(integrand(*arguments, batch)).coefficients
+            form = plus(form, {k: as_dual(c).rescaled(traces[0].shift) for k, c in found.items()})
+        return form
 
 
-def _vectors(tables: Tables, coefficients: dict[int, Any], along: Array) -> Array:
-    """Return local vectors ``(nodes, n)``, given the coefficient of each test trace."""
-    pieces = [(trace, c, along if trace == FLUX else None) for trace, c in coefficients.items()]
-    return _integrate(tables.linear(tuple(coefficients)), tables, pieces, along.shape[-1])
+def _along(tests: dict[int, Dual], traces: Traces) -> Iterator[tuple[Dual, Array | None]]:
+    return ((c, traces.direction(trace)) for trace, c in tests.items())
 
 
-def _integrate(table: Array, tables: Tables, pieces: Sequence[Any], count: int) -> Array:
-    """Stack each piece's coefficient times its direction, and apply the reference table."""
-    points = len(tables.weights)
-    stack = np.empty((table.shape[1] // points, points, count))
-    row = 0
-    for _, coefficient, direction in pieces:
-        if direction is None:
-            stack[row] = coefficient
-            row += 1
-        else:
-            direction = direction.reshape(-1, *direction.shape[-2:])
-            np.multiply(direction, coefficient, out=stack[row : row + len(direction)])
-            row += len(direction)
-    return table @ stack.reshape(-1, count)
+def _matrices(
+    iterate: Iterate, batch: Batch, tests: dict[int, Dual], own: Traces, m: int, other: Traces
+) -> Array:
+    """Return the derivatives of one side's local vectors by the unknowns of side m."""
+    pieces: list[Piece] = []
+    by_sup_norm: list[Piece] = []
+    for trace, c in tests.items():
+        test = own.direction(trace)
+        order = 0 if test is None else 1
+        for (side, by), slope in c.slopes.items():
+            if side == m and by == SUP_NORM:
+                by_sup_norm.append(((order,), slope, test))
+            elif side == m and (trial := other.direction(by)) is not None:
+                pieces.append(((order, 1), slope, trial if test is None else test[:, None] * trial))
+            elif side == m:
+                pieces.append(((order, 0), slope, test))
+        if trace == FLUX and isinstance(batch, Cells):
+            pieces.append(((1, 1), c.data, batch.metric))
+    nodes, count = other.side.dofs.shape
+    local = batch.tables.integrate(pieces, (nodes, nodes, count))
+    if by_sup_norm:
+        vectors = batch.tables.integrate(by_sup_norm, (nodes, count))
+        local += vectors[:, None] * iterate.sup_norm_slope(other.side)
+    return local

@@ -10,7 +10,8 @@ from ..base.arrays import Array
 from ..model.boundary import Dirichlet, Flux
 from ..space.batches import Cells, Faces, slices
 from ..space.discretisation import Discretisation
-from .dual import Dual, Linear
+from .dual import Dual
+from .linear import Linear
 from .terms import BorderTerm, CellTerm, Term
 from .traces import Test, Unknown
 from .variables import Variable
@@ -19,21 +20,21 @@ from .variables import Variable
 class Loads:
     """A problem's source and boundary conditions, on the cells that this process holds."""
 
-    def __init__(self, shared: Discretisation) -> None:
-        self.shared = shared
-        problem, part = shared.problem, shared.space.part
-        self.present = problem._source is not None or bool(problem._borders)
-        readers = [problem._source, *(v for b in problem._borders for v in b.values.values())]
+    def __init__(self, discretisation: Discretisation) -> None:
+        self.discretisation = discretisation
+        model, part = discretisation.model, discretisation.space.part
+        self.present = model.source is not None or bool(model.borders)
+        readers = [model.source, *(v for b in model.borders for v in b.values.values())]
         #: Whether any of them may change with time.
         self.vary = any(read is not None and read.has_function for read in readers)
-        self._points = shared.space.quadrature_points if problem._source is not None else None
+        self._points = discretisation.samples if model.source is not None else None
         self._borders = []
-        for border in problem._borders:
+        for border in model.borders:
             held, cells = part.find(border.cells)
             opposite = border.opposite[held]
-            for chunk in slices(len(cells), len(shared.frame.tables.weights)):
-                faces = shared.faces_of(cells[None, chunk], opposite[None, chunk])
-                points = shared.frame.points(cells[chunk], opposite[chunk])
+            for chunk in slices(len(cells), len(discretisation.frame.tables.weights)):
+                faces = discretisation.faces_of(cells[None, chunk], opposite[None, chunk])
+                points = discretisation.frame.points(cells[chunk], opposite[chunk])
                 self._borders.append((border, faces, points))
         # A step's terms, guesses and checks all ask for the same time.
         self.source = lru_cache(maxsize=1)(self._source_at)
@@ -41,10 +42,10 @@ class Loads:
 
     def _source_at(self, t: float) -> Array | None:
         """Return f at the quadrature points."""
-        read = self.shared.problem._source
+        read = self.discretisation.model.source
         if read is None or self._points is None:
             return None
-        return read(self._points, t) / self.shared.unit
+        return read(self._points, t) / self.discretisation.unit
 
     def _exchanges_at(self, t: float) -> list[tuple[Faces, Array | None, Array, bool]]:
         """Return each batch of boundary faces with its data.
@@ -53,7 +54,7 @@ class Loads:
         """
         found = []
         for border, faces, points in self._borders:
-            g = border.values["g"](points, t) / self.shared.unit
+            g = border.values["g"](points, t) / self.discretisation.unit
             if border.kind is Flux:
                 a = None
             elif border.kind is Dirichlet:
@@ -66,12 +67,14 @@ class Loads:
     def drain(self, t: float) -> bool:
         """Tell whether the source or a flux is negative anywhere."""
         values = [self.source(t), *(g for _, _, g, _ in self.exchanges(t))]
-        return self.shared.space.team.any(any(v is not None and v.min() < 0 for v in values))
+        return self.discretisation.space.team.any(
+            any(v is not None and v.min() < 0 for v in values)
+        )
 
     def terms(self, t: float) -> list[Term]:
         """Return the terms of the residual at time t."""
-        f = self.source(t)
-        terms: list[Term] = [] if f is None else [CellTerm(partial(_source, f))]
+        f, lumped = self.source(t), self.discretisation.space.is_lumped
+        terms: list[Term] = [] if f is None else [CellTerm(partial(_source, f), lumped)]
         for faces, a, g, exact in self.exchanges(t):
             form = partial(_flux, g) if a is None else partial(_nitsche if exact else _robin, a, g)
             terms.append(BorderTerm(form, faces))
@@ -79,16 +82,16 @@ class Loads:
 
     def _penalty(self, faces: Faces) -> Array:
         """Return Nitsche's penalty, four times what coercivity needs."""
-        degree = self.shared.space.degree
+        degree = self.discretisation.space.degree
         return 4 * faces.diffusivity * faces.c_inv**2 * degree**2 / faces.h
 
 
 def _source(f: Array, w: Unknown, v: Test, cells: Cells) -> Linear:
-    return w.scaled(-cells.pick(f)) * v.value
+    return -cells.pick(f) * v.value
 
 
 def _flux(g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
-    return w.scaled(-g) * v.value
+    return -g * v.value
 
 
 def _robin(a: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
@@ -100,7 +103,7 @@ def _nitsche(penalty: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Lin
 
 
 def _above(g: Array, w: Unknown) -> Dual:
-    """Return u - g, scaled."""
+    """Return u - g."""
     variable: Variable = w.variable
     if 1 not in variable.bounds:
         return w.excess(variable.unknown(g))

@@ -10,17 +10,17 @@ from typing import ClassVar
 
 from ..base.errors import InputError
 from ..space.discretisation import Discretisation
-from .terms import Term
+from .terms import CellTerm, Term
 from .variables import IDENTITY, Variable
 
 
 @dataclass(frozen=True)
 class Scheme(ABC):
-    """A discretisation in space. It knows nothing about time.
+    """A discretisation in space. It knows nothing about time steps.
 
     A subclass owes one method, `terms`, and sets the class attributes that differ from the
-    defaults. Its options are the fields of a frozen dataclass. The integrator adds the time
-    derivative, the source and the boundary conditions.
+    defaults. Its options are the fields of a frozen dataclass. The integrator adds the source
+    and the boundary conditions.
 
     Parameters
     ----------
@@ -59,14 +59,21 @@ class Scheme(ABC):
             raise InputError(f"degree is {self.degree!r}. Give a whole number from 1 up.")
 
     @abstractmethod
-    def terms(self, space: Discretisation) -> Sequence[Term]:
+    def terms(self, discretisation: Discretisation) -> Sequence[Term]:
         """Return the terms of the weak form of -div(D∇u) - r u (1 - u/K).
 
         Parameters
         ----------
-        space : forms.Discretisation
+        discretisation : forms.Discretisation
             The mesh, bases and coefficients, with densities in units of the largest capacity.
         """
+
+    def time_derivative(self, discretisation: Discretisation) -> Sequence[Term]:
+        """Return the terms of the weak form of ∂u/∂t: by default ∫ ∂u/∂t v.
+
+        An integrand finds ∂u/∂t in ``w.rate``. An `AssembledTerm` is called with its coefficients.
+        """
+        return [CellTerm(lambda w, v, cells: w.rate * v.value)]
 
     @property
     def regularisation(self) -> float:

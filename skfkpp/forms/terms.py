@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from ..base.arrays import Array
 from ..space.batches import Cells, Faces
-from .dual import Linear
+from .linear import Linear
 from .traces import Pair, Test, Unknown
 
 
@@ -20,9 +20,13 @@ class CellTerm:
     ----------
     integrand : callable
         Takes the unknown, the test function and the cells, and returns the integrand.
+    lumped : bool, default False
+        Integrate with the vertices as quadrature points, and with the coefficients of each cell's
+        centre. It needs degree 1.
     """
 
     integrand: Callable[[Unknown, Test, Cells], Linear]
+    lumped: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,71 +2,112 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import operator
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..base.arrays import Array
-from .dual import Dual, Linear, exp, maximum
+from .dual import Dual, as_dual, maximum
+from .linear import Linear
+from .sums import times
 from .variables import Variable
+from .vectors import Vector
 
-#: The traces. A derivative or a test coefficient is filed under (side, trace).
-VALUE, FLUX, SUP_NORM = 0, 1, 2
+#: The traces; the derivative along axis k is GRAD + k. Coefficients are filed under (side, trace).
+VALUE, FLUX, SUP_NORM, GRAD = range(4)
+
+
+class Source(Protocol):
+    """Where the traces of the unknown on one side of a batch come from."""
+
+    #: The scale of the mobility on each cell or face; None for a variable without bounds.
+    shift: Array | None
+    #: Whether Newton's method wants the derivative of what is marked as lagged.
+    exact: bool
+    dim: int
+
+    def trace(self, trace: int) -> Dual:
+        """Return one trace of w."""
+
+    def past(self) -> tuple[Array, float]:
+        """Return the unknown that the step starts from, and the step's length."""
 
 
 class Unknown:
     """The unknown w at the quadrature points of cells, or of one side of faces.
 
-    Quantities marked *scaled* are divided by a positive number for each cell or face, so that
-    they never underflow. Each term of an integrand must hold exactly one of them as a factor.
-
     Attributes
     ----------
-    value : Dual
-        w.
-    flux : Dual
-        D∇w·n, on faces. On interior faces it carries the weight of the average.
-    mobility : Dual
-        du/dw, scaled.
-    log_mobility : Dual
-        Its logarithm, not scaled.
-    sup_norm : Dual
-        The largest |w| on the cell, on faces.
+    value, log_mobility : Dual
+        w, and the logarithm of `mobility`.
+    exact : bool
+        Whether `lagged` keeps the derivatives.
     """
 
-    flux: Dual
+    def __init__(self, variable: Variable, source: Source) -> None:
+        self.variable, self.exact, self._source = variable, source.exact, source
+        self._shift = np.zeros(1) if source.shift is None else source.shift
+        self.value = source.trace(VALUE)
+        self.log_mobility = variable.log_mobility(self.value)
 
-    def __init__(
-        self,
-        variable: Variable,
-        value: Dual,
-        shift: Array,
-        sup_norm: Callable[[], Dual],
-        exact: bool,
-    ) -> None:
-        self.variable, self.value = variable, value
-        self._shift, self._sup_norm, self._exact = shift, sup_norm, exact
-        self.log_mobility = variable.log_mobility(value)
-        self.mobility = exp(self.log_mobility - shift)
+    @cached_property
+    def grad(self) -> Vector:
+        """∇w."""
+        return Vector(self._source.trace(GRAD + k) for k in range(self._source.dim))
+
+    @cached_property
+    def flux(self) -> Dual:
+        """D∇w·n, on faces. On interior faces it carries the weight of the average."""
+        return self._source.trace(FLUX)
 
     @cached_property
     def sup_norm(self) -> Dual:
-        """The largest |w| on the cell."""
-        return self._sup_norm()
+        """The largest |w| on the cell, on faces."""
+        return self._source.trace(SUP_NORM)
+
+    @cached_property
+    def density(self) -> Dual:
+        """U."""
+        return self._tagged(self.variable.scaled_density(self.value, self._mobility, self._shift))
+
+    @cached_property
+    def mobility(self) -> Dual:
+        """du/dw."""
+        return self._tagged(self._mobility)
+
+    @cached_property
+    def rate(self) -> Dual:
+        """∂u/∂t as the time integrator approximates it, on cells."""
+        old, tau = self._source.past()
+        return self.excess(old) / tau
 
     def logistic(self, capacity: Array) -> Dual:
-        """Return u (1 - u/K), scaled."""
-        return self.variable.logistic(self.value, capacity, self.mobility, self._shift)
+        """Return u (1 - u/K)."""
+        return self._tagged(
+            self.variable.logistic(self.value, capacity, self._mobility, self._shift)
+        )
 
     def excess(self, other: Array) -> Dual:
-        """Return u minus the density at which the unknown is `other`, scaled."""
-        return self.variable.excess(self.value, other, self.mobility, self._shift)
+        """Return u minus the density at which the unknown is `other`."""
+        return self._tagged(self.variable.excess(self.value, other, self._mobility, self._shift))
 
     def scaled(self, quantity: Any) -> Any:
-        """Return a quantity that does not vanish with u, such as a source, scaled."""
-        return quantity * np.exp(np.minimum(-self._shift, 700))  # finite, so that 0 stays 0
+        """Return a quantity at the scale of the mobility, to which it then adds faster."""
+        shift = self._source.shift
+        if isinstance(quantity, Linear) or shift is None:
+            return quantity
+        return as_dual(quantity).rescaled(shift)
+
+    @cached_property
+    def _mobility(self) -> Dual:
+        """The mobility over e^shift."""
+        value = np.exp(self.log_mobility.data - self._shift)
+        return Dual(value, times(self.log_mobility.slopes, value))
+
+    def _tagged(self, x: Dual) -> Dual:
+        return Dual(x.data, x.slopes, self._source.shift)
 
 
 class Test:
@@ -74,35 +115,71 @@ class Test:
 
     Attributes
     ----------
-    value : Linear
-        v.
+    value, grad
+        v and ∇v.
     flux : Linear
         D∇v·n, on faces.
     """
 
-    def __init__(self, side: int) -> None:
+    def __init__(self, side: int, dim: int) -> None:
         self.value = Linear({(side, VALUE): 1})
         self.flux = Linear({(side, FLUX): 1})
+        self.grad = Vector(Linear({(side, GRAD + k): 1}) for k in range(dim))
+
+
+def _side_by_side(operation: Any, reflected: bool = False) -> Any:
+    def method(pair: Pair, other: Any) -> Pair:
+        return _apply(operation, *((other, pair) if reflected else (pair, other)))
+
+    return method
+
+
+def _apply(function: Any, *operands: Any) -> Pair:
+    sides = ((x.minus, x.plus) if isinstance(x, Pair) else (x, x) for x in operands)
+    return Pair(*(function(*side) for side in zip(*sides, strict=True)))
 
 
 class Pair:
     """A quantity on the two sides of faces. The normal points from `minus` to `plus`.
 
-    Attributes and products are taken side by side.
+    Attributes, arithmetic and NumPy's functions are taken side by side.
     """
+
+    takes_over = True
 
     def __init__(self, minus: Any, plus: Any) -> None:
         self.minus, self.plus = minus, plus
 
     def __getattr__(self, name: str) -> Pair:
+        if name.startswith("__"):
+            raise AttributeError(name)
         return Pair(getattr(self.minus, name), getattr(self.plus, name))
 
-    def __mul__(self, other: Pair) -> Pair:
-        return Pair(self.minus * other.minus, self.plus * other.plus)
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> Pair:
+        # Vectors and test functions take an array's operators, but not its functions.
+        return _apply(_OPERATORS.get(ufunc, ufunc), *inputs)
+
+    def __neg__(self) -> Pair:
+        return _apply(operator.neg, self)
+
+    __add__ = __radd__ = _side_by_side(operator.add)
+    __mul__ = __rmul__ = _side_by_side(operator.mul)
+    __sub__, __rsub__ = _side_by_side(operator.sub), _side_by_side(operator.sub, True)
+    __truediv__ = _side_by_side(operator.truediv)
+    __rtruediv__ = _side_by_side(operator.truediv, True)
+    __pow__ = _side_by_side(operator.pow)
+
+
+_OPERATORS: dict[Any, Any] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.matmul: operator.matmul,
+}
 
 
 def stiffness(w: Unknown, v: Test) -> Linear:
-    """Return D∇w·∇v on cells."""
+    """Return D∇w·∇v on cells. It is faster than the same product from `dot`."""
     return v.flux  # on cells, the assembler takes the flux of v along ∇w
 
 
@@ -121,14 +198,14 @@ def larger(x: Pair) -> Dual:
     return maximum(x.minus, x.plus)
 
 
-def lagged(w: Pair) -> Pair:
+def lagged(w: Any) -> Any:
     """Return the unknown for a stiff factor, whose derivative misleads Newton far from a root.
 
     Near the root, it is the unknown itself.
     """
-    if w.minus._exact:
-        return w
-    return Pair(*map(_Frozen, (w.minus, w.plus)))
+    if isinstance(w, Pair):
+        return Pair(lagged(w.minus), lagged(w.plus))
+    return w if w.exact else _Frozen(w)
 
 
 class _Frozen:
@@ -137,5 +214,11 @@ class _Frozen:
     def __init__(self, w: Unknown) -> None:
         self._w = w
 
-    def __getattr__(self, name: str) -> Dual:
-        return Dual(getattr(self._w, name).value, {})
+    def __getattr__(self, name: str) -> Any:
+        return _constant(getattr(self._w, name))
+
+
+def _constant(x: Any) -> Any:
+    if callable(x):
+        return lambda *arguments: _constant(x(*arguments))
+    return Vector(map(_constant, x)) if isinstance(x, Vector) else Dual(x.data, {}, x.log)

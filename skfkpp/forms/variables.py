@@ -54,6 +54,10 @@ class Variable(ABC):
         """Return log u'(w)."""
 
     @abstractmethod
+    def scaled_density(self, w: Dual, mobility: Dual, shift: Array) -> Dual:
+        """Return u, given the mobility over e^shift, and scaled like it."""
+
+    @abstractmethod
     def excess(self, w: Dual, other: Array, mobility: Dual, shift: Array) -> Dual:
         """Return u(w) - u(other), scaled like the mobility."""
 
@@ -110,6 +114,9 @@ class Identity(Variable):
     def log_mobility(self, w: Dual) -> Dual:
         return Dual(np.zeros((1, 1) if w.value.ndim == 2 else len(w.value)), {})
 
+    def scaled_density(self, w: Dual, mobility: Dual, shift: Array) -> Dual:
+        return w
+
     def excess(self, w: Dual, other: Array, mobility: Dual, shift: Array) -> Dual:
         return w - other
 
@@ -143,6 +150,9 @@ class Exponential(Variable):
 
     def log_mobility(self, w: Dual) -> Dual:
         return w
+
+    def scaled_density(self, w: Dual, mobility: Dual, shift: Array) -> Dual:
+        return mobility
 
     def excess(self, w: Dual, other: Array, mobility: Dual, shift: Array) -> Dual:
         return mobility - np.exp(other - shift)
@@ -181,6 +191,9 @@ class Logistic(Variable):
         value = -size - 2 * np.log1p(np.exp(-size))
         return w.chain(value, -np.tanh(w.value / 2) if w.partials else 0)
 
+    def scaled_density(self, w: Dual, mobility: Dual, shift: Array) -> Dual:
+        return w.chain(np.exp(self.log_distances(w.value)[0] - shift), mobility.value)
+
     def excess(self, w: Dual, other: Array, mobility: Dual, shift: Array) -> Dual:
         (u, room), (u_other, room_other) = self.log_distances(w.value), self.log_distances(other)
         value = np.exp(u + room_other - shift) - np.exp(u_other + room - shift)
@@ -190,7 +203,7 @@ class Logistic(Variable):
         if np.all(capacity == 1):
             return mobility
         # u (1 - u/K) = u (1 - u) - u² (1/K - 1), and u² = mobility · e^w.
-        return mobility * (1 - exp(w + safe_log(1 / capacity - 1)))
+        return mobility * (1 - exp(w + safe_log(1 / capacity - 1)).rescaled(None))
 
     def updated(self, w: Array, change: Array, fall: float) -> Array:
         rise, drop = expit(-w) * change, -expit(w) * change

@@ -6,7 +6,7 @@ import inspect
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +14,8 @@ import skfem
 
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError, unknown_name
-from ..mesh import PointData, Simplices
+from ..mesh.data import PointData
+from ..mesh.simplices import Simplices
 
 Sign = Literal["any", "not negative", "positive"]
 
@@ -55,6 +56,18 @@ class Points:
         """Move points off the cells' borders, to read a discontinuous function from inside."""
         weights = self.weights + 1e-9 * (1 / len(self.weights) - self.weights)
         return Points(self.mesh, self.cells, self.vertices, weights)
+
+
+Reader = Callable[[Points, float], Array]
+
+
+@singledispatch
+def reader_of(given: Any, mesh: skfem.Mesh) -> Reader | None:
+    """Return the reader on a mesh of data that have a grid of their own, and else None.
+
+    The modules that define such data register them here.
+    """
+    return None
 
 
 class Coefficient:
@@ -98,11 +111,11 @@ class Coefficient:
         self._check(values, points)
         return values
 
-    def _reader(self, given: Any) -> Callable[[Points, float], Array]:
+    def _reader(self, given: Any) -> Reader:
         if isinstance(given, Mapping):
             return self._by_region(given)
-        if hasattr(given, "_sampler") and not self.timed:  # a Field
-            return given._sampler(self._simplices.mesh)
+        if not self.timed and (read := reader_of(given, self._simplices.mesh)) is not None:
+            return read
         if callable(given):
             self._check_signature(given)
             self.has_function = True
@@ -127,7 +140,7 @@ class Coefficient:
             f"and {vertices} vertices. Give one value for each cell or each vertex{forms}."
         )
 
-    def _by_region(self, given: Mapping[Any, Any]) -> Callable[[Points, float], Array]:
+    def _by_region(self, given: Mapping[Any, Any]) -> Reader:
         mesh = self._simplices.mesh
         regions = mesh.subdomains or {}
         choice = np.full(mesh.nelements, -1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..mesh import PointData
+from ..mesh.data import PointData
 from .coefficients import stacked
 
 

@@ -11,7 +11,7 @@ import skfem
 
 from ..base.arrays import Indices
 from ..base.errors import InputError, unknown_name
-from ..mesh import Simplices, as_simplices
+from ..mesh.simplices import Simplices, as_simplices
 from .boundary import Condition, Dirichlet, Flux, Robin
 from .coefficients import Coefficient, Points, Sign
 
@@ -24,6 +24,18 @@ class Border(NamedTuple):
     cells: Indices
     #: For each face, which of its cell's vertices, in ascending order, is not on it.
     opposite: Indices
+
+
+class Model(NamedTuple):
+    """A problem's data, checked, as readers of values at points."""
+
+    mesh: skfem.Mesh
+    initial: Coefficient
+    diffusion: Coefficient
+    growth: Coefficient
+    capacity: Coefficient
+    source: Coefficient | None
+    borders: list[Border]
 
 
 class Problem:
@@ -75,24 +87,33 @@ class Problem:
     ) -> None:
         simplices = as_simplices(mesh)
         self.mesh = simplices.mesh
-        self._initial = Coefficient("initial", initial, simplices, "not negative")
-        self._diffusion = Coefficient("diffusion", diffusion, simplices, "positive", tensor=True)
-        self._growth = Coefficient("growth", growth, simplices)
-        self._capacity = Coefficient("capacity", capacity, simplices, "positive")
-        self._source = None
-        if source is not None and not (np.isscalar(source) and source == 0):
-            self._source = Coefficient("source", source, simplices, timed=True)
-        self._borders = _borders(boundary, simplices)
+        has_source = source is not None and not (np.isscalar(source) and source == 0)
+        self._model = model = Model(
+            self.mesh,
+            Coefficient("initial", initial, simplices, "not negative"),
+            Coefficient("diffusion", diffusion, simplices, "positive", tensor=True),
+            Coefficient("growth", growth, simplices),
+            Coefficient("capacity", capacity, simplices, "positive"),
+            Coefficient("source", source, simplices, timed=True) if has_source else None,
+            _borders(boundary, simplices),
+        )
 
         corners = self.mesh.dim() + 1
         everywhere = np.arange(self.mesh.nelements)
         centres = Points(self.mesh, everywhere, self.mesh.t, np.full((corners, 1), 1 / corners))
-        for read in (self._initial, self._diffusion, self._growth, self._capacity, self._source):
+        for read in (model.initial, model.diffusion, model.growth, model.capacity, model.source):
             if read is not None:
                 read(centres)
 
     def __repr__(self) -> str:
         return f"<Problem on {self.mesh.nelements} cells in {self.mesh.dim()}D>"
+
+
+def model_of(problem: Problem) -> Model:
+    """Return what the solver needs of a problem."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"The first argument must be a skfkpp.Problem, not {problem!r:.60}.")
+    return problem._model  # noqa: SLF001 (this module's own)
 
 
 def _borders(boundary: Mapping[str, Condition] | None, simplices: Simplices) -> list[Border]:

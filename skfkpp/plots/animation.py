@@ -15,7 +15,8 @@ from PIL import Image  # comes with matplotlib
 
 from ..base.errors import InputError
 from ..files.atomic import replacing, writable
-from ..results.field import Field
+from ..results.field import piecewise, whole
+from ..results.piecewise import Piecewise
 from ..results.solution import Solution
 from .fields import plot_field
 from .scales import extremes, with_one_norm
@@ -32,15 +33,15 @@ def animate(solution: Solution, path: str | os.PathLike[str], fps: float, **opti
         raise InputError("An animation draws its own figure. Leave ax out.")
     if len(solution) == 0:
         raise InputError("The solution has no saved times. Solve again with some in save_at.")
-    fields = [field._whole() for field in solution]
-    solution.final._space.team.once(lambda: _write(fields, path, fps, options))
+    fields = [whole(field) for field in solution]
+    piecewise(solution.final).space.team.once(lambda: _write(fields, path, fps, options))
 
 
 def _write(
-    fields: list[Field], path: str | os.PathLike[str], fps: Any, options: dict[str, Any]
+    fields: list[Piecewise], path: str | os.PathLike[str], fps: Any, options: dict[str, Any]
 ) -> None:
     target = writable(path, "animation")
-    values, is_profile = extremes(fields, options), fields[0]._space.dim == 1
+    values, is_profile = extremes(fields, options), fields[0].space.dim == 1
     if not is_profile:
         options = with_one_norm(options, values)
 

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import ceil
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 
 from ..base.errors import InputError, unknown_name
+from ..results.field import piecewise, whole
+from ..results.solution import Solution
 from .canvas import canvas, new_figure
 from .fields import plot_field
 from .histories import QUANTITIES, plot_history
 from .scales import extremes, with_one_norm
-
-if TYPE_CHECKING:
-    from ..studies.rows import Row
 
 _COLOURS = mpl.colormaps["viridis"].with_extremes(under="tab:red")
 _OVERVIEW = "min", "mass", "entropy"
@@ -25,11 +24,20 @@ _OVERVIEW = "min", "mass", "entropy"
 _DASHES = "-", "--", "-.", ":"
 
 
+class Entry(NamedTuple):
+    """One run to draw. `went_negative` leaves its entropy undefined."""
+
+    label: str
+    solution: Solution
+    failure: str | None
+    went_negative: bool
+
+
 def plot_comparison(
-    rows: Sequence[Row], quantity: str | None, ax: Axes | None, **options: Any
+    rows: Sequence[Entry], quantity: str | None, ax: Axes | None, **options: Any
 ) -> Axes:
     """Draw one quantity of all runs, or without `quantity` and `ax` the overview."""
-    is_profile = rows[0].solution.final._space.dim == 1
+    is_profile = piecewise(rows[0].solution.final).space.dim == 1
     if quantity is None and ax is None:
         return (_profile_overview if is_profile else _field_overview)(rows, options)
     if quantity is None:
@@ -47,37 +55,37 @@ def plot_comparison(
     return ax
 
 
-def _draw_curves(rows: Sequence[Row], quantity: str, ax: Axes, options: dict[str, Any]) -> None:
+def _draw_curves(rows: Sequence[Entry], quantity: str, ax: Axes, options: dict[str, Any]) -> None:
     for i, row in enumerate(rows):
         style: dict[str, Any] = {"label": _caption(row), "linestyle": _DASHES[i % len(_DASHES)]}
         if quantity != "region_means":
             style["color"] = f"C{i}"
         style |= mpl.cbook.normalize_kwargs(options, mpl.lines.Line2D)
         if quantity == "u":
-            plot_field(row.solution.final._whole(), ax, **style)
+            plot_field(whole(row.solution.final), ax, **style)
             continue
         if row.failure:
             style = {"marker": "x", "markevery": [-1], **style}
         plot_history(row.solution.history, quantity, ax, **style)
     if ax.dataLim.y1 < 10 * ax.dataLim.y0:
         ax.set_yscale("linear")  # a logarithmic axis has hardly a tick within one decade
-    if quantity == "entropy" and (lost := [r.label for r in rows if r.min < 0]):
+    if quantity == "entropy" and (lost := [r.label for r in rows if r.went_negative]):
         note = f"undefined while u < 0: {'; '.join(lost)}"
         ax.set_title(note if len(note) < 50 else "undefined while u < 0", fontsize="small")
 
 
-def _profile_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
+def _profile_overview(rows: Sequence[Entry], options: dict[str, Any]) -> Axes:
     with new_figure((10, 6.5)) as figure:
         axes = figure.subplot_mosaic([["u"] * 3, list(_OVERVIEW)], height_ratios=[3, 2])
         for quantity, ax in axes.items():
             _draw_curves(rows, quantity, ax, options)
         axes["u"].legend()
-        axes["u"].set_title(f"t = {max(row.t for row in rows):.4g}")
+        axes["u"].set_title(f"t = {max(row.solution.final.time for row in rows):.4g}")
     return axes["u"]
 
 
-def _field_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
-    fields = [row.solution.final._whole() for row in rows]
+def _field_overview(rows: Sequence[Entry], options: dict[str, Any]) -> Axes:
+    fields = [whole(row.solution.final) for row in rows]
     finished = [field for field, row in zip(fields, rows, strict=True) if not row.failure]
     colorbar = options.pop("colorbar", True)
     values = extremes(finished or fields, options)  # a run that blew up must not set the scale
@@ -101,7 +109,7 @@ def _field_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
                 ax.set(ylabel="", yticklabels=[])
         if colorbar:
             bar = panels[columns - 1].inset_axes((1.05, 0, 0.05, 1))
-            marked = options["cmap"] is _COLOURS and any(row.min < 0 for row in rows)
+            marked = options["cmap"] is _COLOURS and any(row.went_negative for row in rows)
             label, extend = ("u (red: negative)", "min") if marked else ("u", "neither")
             figure.colorbar(panels[0].collections[0], bar, label=label, extend=extend)
         curves = bottom.subplots()
@@ -111,5 +119,7 @@ def _field_overview(rows: Sequence[Row], options: dict[str, Any]) -> Axes:
     return panels[0]
 
 
-def _caption(row: Row) -> str:
-    return f"{row.label}, failed after t = {row.t:.4g}" if row.failure else row.label
+def _caption(row: Entry) -> str:
+    return (
+        f"{row.label}, failed after t = {row.solution.final.time:.4g}" if row.failure else row.label
+    )

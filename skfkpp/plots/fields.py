@@ -11,7 +11,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.tri import Triangulation
 
-from ..results.field import Field
+from ..results.field import piecewise, whole
+from ..results.piecewise import Piecewise
 from ..results.solution import Solution
 from .canvas import canvas, passed_on
 from .samples import profile, surface
@@ -21,18 +22,18 @@ from .sections import take_plane
 LEGEND_ENTRIES = 7
 
 
-def plot_field(field: Field, ax: Axes | None, **options: Any) -> Axes:
+def plot_field(field: Piecewise, ax: Axes | None, **options: Any) -> Axes:
     """Draw a field that is whole on this process."""
     with canvas(ax) as ax:
-        (_draw_profile if field._space.dim == 1 else _draw_surface)(field, ax, options)
+        (_draw_profile if field.space.dim == 1 else _draw_surface)(field, ax, options)
     return ax
 
 
 def plot_solution(solution: Solution, ax: Axes | None, **options: Any) -> Axes:
     """Draw the saved profiles in 1D, and otherwise the final field."""
-    if solution.final._space.dim > 1 or len(solution) == 0:
-        return plot_field(solution.final._whole(), ax, **options)
-    fields = [field._whole() for field in solution]
+    if piecewise(solution.final).space.dim > 1 or len(solution) == 0:
+        return plot_field(whole(solution.final), ax, **options)
+    fields = [whole(field) for field in solution]
     with canvas(ax) as ax:
         if "color" in options or "c" in options:
             for field in fields:
@@ -43,7 +44,7 @@ def plot_solution(solution: Solution, ax: Axes | None, **options: Any) -> Axes:
     return ax
 
 
-def _draw_profile(field: Field, ax: Axes, options: dict[str, Any]) -> None:
+def _draw_profile(field: Piecewise, ax: Axes, options: dict[str, Any]) -> None:
     take_plane(field.mesh, options)
     options.pop("colorbar", None)
     x, values = profile(field)
@@ -52,7 +53,7 @@ def _draw_profile(field: Field, ax: Axes, options: dict[str, Any]) -> None:
     ax.set(xlabel="x", ylabel=field.name.replace("_", " "))
 
 
-def _draw_by_time(fields: list[Field], ax: Axes, options: dict[str, Any]) -> None:
+def _draw_by_time(fields: list[Piecewise], ax: Axes, options: dict[str, Any]) -> None:
     # Viridis ends in a yellow that is too pale for a line.
     default = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
     few, keyed = len(fields) <= LEGEND_ENTRIES, options.get("colorbar", True)
@@ -68,7 +69,7 @@ def _draw_by_time(fields: list[Field], ax: Axes, options: dict[str, Any]) -> Non
         ax.figure.colorbar(scale, ax=ax, label="t")
 
 
-def _draw_surface(field: Field, ax: Axes, options: dict[str, Any]) -> None:
+def _draw_surface(field: Piecewise, ax: Axes, options: dict[str, Any]) -> None:
     plane, colorbar = take_plane(field.mesh, options), options.pop("colorbar", True)
     x, triangles, values = surface(field, plane)
     known = np.isfinite(values)[triangles].all(axis=1)
@@ -91,5 +92,5 @@ def _draw_surface(field: Field, ax: Axes, options: dict[str, Any]) -> None:
     ax.margins(0)
 
 
-def _caption(field: Field) -> str:
+def _caption(field: Piecewise) -> str:
     return f"t = {field.time:.4g}" if field.name == "u" else ""

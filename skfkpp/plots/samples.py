@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..results.field import Field
+from ..results.piecewise import Piecewise
 from ..space.batches import slices
 from ..space.element import Lagrange, barycentric
 from .sections import Plane, section
@@ -25,14 +25,14 @@ class Surface(NamedTuple):
     values: Array
 
 
-def profile(field: Field) -> tuple[Array, Array]:
+def profile(field: Piecewise) -> tuple[Array, Array]:
     """Return x and the values from left to right, with NaN at each jump and each gap."""
-    mesh = field._space.part.mesh
+    mesh = field.space.part.mesh
     pieces = max(_least_pieces(field), min(64, SEGMENTS // mesh.nelements))
     reference = np.linspace(0, 1, pieces + 1)
     first, second = mesh.p[0, mesh.t]
     x = np.outer(1 - reference, first) + np.outer(reference, second)
-    cells = np.array([x, field._in_cells(reference[None])])
+    cells = np.array([x, field.in_cells(reference[None])])
     cells = np.where(first < second, cells, cells[:, ::-1])[..., np.argsort(first + second)]
     x, values = cells.transpose(0, 2, 1)
     jumps = ~np.isclose(values[1:, 0], values[:-1, -1], rtol=1e-12, atol=0)
@@ -41,13 +41,13 @@ def profile(field: Field) -> tuple[Array, Array]:
     return np.insert(x.ravel(), at, np.nan), np.insert(values.ravel(), at, np.nan)
 
 
-def surface(field: Field, plane: Plane | None = None) -> Surface:
+def surface(field: Piecewise, plane: Plane | None = None) -> Surface:
     """Return a 2D field, or the part of a 3D one that lies in a plane."""
-    space, mesh = field._space, field._space.part.mesh
+    space, mesh = field.space, field.space.part.mesh
     if plane is None:
         lattice = _lattice(field, mesh.nelements)
         x = space.part.points(barycentric(lattice.doflocs.T)).x.transpose(0, 2, 1)
-        return _joined(lattice, x, field._in_cells(lattice.doflocs.T).T)
+        return _joined(lattice, x, field.in_cells(lattice.doflocs.T).T)
 
     cells, corners = section(mesh, plane)
     lattice = _lattice(field, len(cells))
@@ -56,17 +56,17 @@ def surface(field: Field, plane: Plane | None = None) -> Surface:
     values = np.empty(weights.shape[1:])
     for chosen in slices(len(cells), weights.shape[2]):
         table = space.element.tabulate(weights[1:, chosen])[0]
-        nodal = field._w[space.dofs[:, cells[chosen]]]
-        values[chosen] = field._of(np.einsum("cni,ic->cn", table, nodal))
+        nodal = field.w[space.dofs[:, cells[chosen]]]
+        values[chosen] = field.of(np.einsum("cni,ic->cn", table, nodal))
     return _joined(lattice, np.delete(x, plane.axis, axis=0), values)
 
 
-def _least_pieces(field: Field) -> int:
+def _least_pieces(field: Piecewise) -> int:
     # The density of a polynomial unknown is no polynomial: give it one degree more.
-    return field._space.degree + bool(field._variable.bounds)
+    return field.space.degree + bool(field.variable.bounds)
 
 
-def _lattice(field: Field, triangles: int) -> Lagrange:
+def _lattice(field: Piecewise, triangles: int) -> Lagrange:
     # Even a linear field is divided: matplotlib blends colours between corners, not values.
     pieces = max(_least_pieces(field), min(24, isqrt(TRIANGLES // triangles)))
     return Lagrange(2, pieces, continuous=False)

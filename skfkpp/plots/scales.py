@@ -9,17 +9,17 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 
 from ..base.arrays import Array
-from ..results.field import Field
+from ..results.piecewise import Piecewise
 from .canvas import passed_on
 from .samples import profile, surface
 from .sections import take_plane
 
 
-def extremes(fields: Sequence[Field], options: dict[str, Any]) -> Array:
+def extremes(fields: Sequence[Piecewise], options: dict[str, Any]) -> Array:
     """Return the least, the least positive and the greatest value drawn of each field."""
     plane, found = take_plane(fields[0].mesh, dict(options)), []
     for field in fields:
-        values = profile(field)[1] if field._space.dim == 1 else surface(field, plane).values
+        values = profile(field)[1] if field.space.dim == 1 else surface(field, plane).values
         values = values[np.isfinite(values)]
         top = values.max(initial=-np.inf)
         found += [values.min(initial=top), values[values > 0].min(initial=top), top]

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..files.tables import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,9 +63,9 @@ class History:
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each time. A region's column is named ``mean in`` and its name."""
-        columns = {name: getattr(self, name) for name in (*COLUMNS, "front_speed")}
-        columns |= {f"mean in {name}": means for name, means in self.region_means.items()}
-        write_csv(path, list(columns), zip(*(c.tolist() for c in columns.values()), strict=True))
+        from ..files.histories import write_history
+
+        write_history(self, path)
 
     def plot(self, quantity: str = "entropy", ax: Axes | None = None, **style: Any) -> Axes:
         """Draw one of the arrays, or ``"region_means"``, against time.

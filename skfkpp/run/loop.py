@@ -3,43 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 from ..algebra.team import Team
-from ..base.errors import ConvergenceError, InputError
+from ..base.errors import ConvergenceError
 from ..base.stats import Stats
 from ..files.checkpoint import Checkpoint
 from ..files.series import Series
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
-from ..model.problem import Problem
+from ..forms.weak import WeakForm
+from ..model.problem import Model
 from ..results.field import Field
 from ..results.solution import Solution
 from ..space.discretisation import Discretisation
 from ..space.part import Part
 from ..space.space import Space
-from ..stepping.adaptive import AdaptiveSteps
 from ..stepping.data import InitialData
-from ..stepping.equation import StepEquation
-from ..stepping.fixed import FixedSteps
-from ..stepping.formulas import METHODS
-from ..stepping.newton import StepFailure
-from ..stepping.start import Start
-from ..stepping.stepper import Stepper
+from ..stepping.level import Level
+from ..stepping.state import State, flattened, rebuilt
+from ..stepping.stepper import StepFailure
+from .identity import identity
 from .progress import progress_bar
 from .recorder import Recorder
+from .remedies import remedy
 from .settings import Settings
+from .steppers import make_stepper
 
 
 class Run:
-    """Joins a problem, a scheme and a stepper, and passes each step to those who watch."""
+    """Joins a problem, a scheme and a stepper, and passes each state to those who watch."""
 
     def __init__(
         self,
-        problem: Problem,
+        model: Model,
         scheme: Scheme,
         settings: Settings,
         team: Team,
@@ -48,65 +49,76 @@ class Run:
     ) -> None:
         self._began = perf_counter()
         self.settings, self.team = settings, team
+        self.state: State | None = None
+        self.checkpoint: Checkpoint | None = None
         self.stats = Stats(scheme_name(type(scheme)), int(scheme.degree), settings.method)
         with self.stats.timing("set-up"), np.errstate(all="ignore"):
-            space = Space(Part(problem.mesh, team), int(scheme.degree), scheme.continuous)
-            shared = Discretisation(problem, space, scheme.reacts)
-            _check_step_length(settings, shared.top_growth)
-            self.stats.unknowns = space.total_size
-            self.data = InitialData(shared, scheme.variable)
-            self.equation = StepEquation(scheme, shared, settings.linear_solver, self.stats)
-            self.stepper = _stepper(self.equation, settings)
-            self.recorder = Recorder(self.equation, settings.save_at, settings.threshold, series)
-            self.checkpoint: Checkpoint | None = None
+            space = Space(Part(model.mesh, team), int(scheme.degree), scheme.continuous)
+            self.form = form = WeakForm(scheme, Discretisation(model, space, scheme.reacts))
+            self.stats.unknowns = space.layout.total_size
+            self.stepper = make_stepper(form, settings, self.stats)
+            self.data = InitialData(form.discretisation, scheme.variable)
+            self.recorder = Recorder(form, settings, self.stats, series)
             if checkpoint is not None:
-                self.checkpoint = Checkpoint(checkpoint, self.stepper, self.data, settings)
+                own = identity(scheme, self.data, settings)
+                self.checkpoint = Checkpoint(checkpoint, form.space, own, settings.t_end)
 
     def resume(self) -> None:
         """Go to where the checkpoint is, if there is one."""
         assert self.checkpoint is not None
+        level = partial(Level, self.form.space, self.form.variable)
+        if (found := self.checkpoint.read(partial(rebuilt, level=level))) is None:
+            return
+        solution, state, t_end = found
+        if state.substep is not None and t_end != self.settings.t_end:
+            return  # the substeps were cut to fit the old end, and so few are soon made again
+        self.state = state
+        vars(self.stats).update(vars(solution.stats))
+        self._began -= self.stats.seconds
         with np.errstate(all="ignore"):
-            if (solution := self.checkpoint.restore()) is not None:
-                vars(self.stats).update(vars(solution.stats))
-                self._began -= self.stats.seconds
-                self.recorder.resume(solution)
+            self.recorder.resume(solution)
 
     def finish(self, callback: Callable[[Field], object] | None, progress: bool | None) -> Solution:
         """Step to the end, or until the callback stops the run."""
-        stepper, t_end = self.stepper, self.settings.t_end
-        shown = progress if self.team.rank == 0 else False
-        with progress_bar(shown, self.stats.scheme, stepper.t, t_end) as show:
-            while stepper.t < t_end * (1 - 1e-13):
+        t_end, shown = self.settings.t_end, progress if self.team.rank == 0 else False
+        with progress_bar(shown, self.stats.scheme, self._t, t_end) as show:
+            while self._t < t_end * (1 - 1e-13):
                 try:
                     with np.errstate(all="ignore"):
                         self._step()
                 except StepFailure as failure:
                     raise self._error(failure) from None
-                show(stepper.t)
-                if callback is not None and self.team.any(_stops(callback, self.recorder.latest)):
+                show(self._t)
+                if callback is not None and self.team.any(
+                    _stops(callback, Field(self.recorder.latest))
+                ):
                     self._write_checkpoint()
                     self.recorder.keep_latest()
                     break
-        self.recorder.latest._replicate()
+        self.recorder.latest.replicate()
         return self._solution()
 
+    @property
+    def _t(self) -> float:
+        return 0.0 if self.state is None else self.state.t
+
     def _step(self) -> None:
-        if self.stepper.levels:
-            self.stepper.advance()
+        if self.state is not None:
+            self.state = self.stepper.advance(self.state)
         else:
             with self.stats.timing("first guess"):
-                first = self.stepper.begin(Start(self.equation, self.data.level, self.data.nodal))
+                first, self.state = self.stepper.begin(self.data)
             self.recorder.begin(self.data, first)
-        saved = self.recorder.step(self.stepper)
+        saved = self.recorder.step(self.state.levels[0], partial(self.stepper.at, self.state))
         if self.checkpoint and (
-            saved or self.stepper.t >= self.settings.t_end or self.checkpoint.is_due()
+            saved or self._t >= self.settings.t_end or self.checkpoint.is_due()
         ):
             self._write_checkpoint()
 
     def _write_checkpoint(self) -> None:
-        if self.checkpoint:
+        if self.checkpoint and self.state:
             with self.stats.timing("output"):
-                self.checkpoint.write(self._solution())
+                self.checkpoint.write(self._solution(), *flattened(self.state))
 
     def _solution(self) -> Solution:
         self.stats.seconds = perf_counter() - self._began
@@ -117,30 +129,15 @@ class Run:
             with np.errstate(all="ignore"):
                 self.recorder.begin(self.data, self.data.level)
         self.recorder.keep_latest()
-        self.recorder.latest._replicate()
+        self.recorder.latest.replicate()
         solution = self._solution()
+        advice = remedy(self.form, solution.history, max(failure.t, self._t))
         error = ConvergenceError(
             f"{self.stats.scheme} could not step on from t = {solution.final.time:.6g}: {failure}. "
-            f"{_remedy(self.equation, solution)} The run so far is in this error's .solution."
+            f"{advice} The run so far is in this error's .solution."
         )
         error.solution = solution
         return error
-
-
-def _stepper(equation: StepEquation, settings: Settings) -> Stepper:
-    order = METHODS[settings.method]
-    if settings.dt is None:
-        return AdaptiveSteps(equation, settings.t_end, settings.rtol, order)
-    return FixedSteps(equation, settings.t_end, settings.dt, order)
-
-
-def _check_step_length(settings: Settings, growth: float) -> None:
-    if settings.dt is not None and growth * min(settings.dt, settings.t_end) >= 1:
-        raise InputError(
-            f"dt = {settings.dt:g} is too long for the growth rate r = {growth:g}: an implicit "
-            "step follows a small density only if rΔt < 1 (r * dt < 1). Take dt below "
-            f"{1 / growth:g}, or leave it out for adaptive steps."
-        )
 
 
 def _stops(callback: Callable[[Field], object], field: Field) -> bool:
@@ -151,25 +148,3 @@ def _stops(callback: Callable[[Field], object], field: Field) -> bool:
     if isinstance(answer, np.ndarray | np.bool_) and answer.size == 1:
         answer = answer.item()
     return answer is True
-
-
-def _remedy(equation: StepEquation, solution: Solution) -> str:
-    """Return the likeliest cause of a failed step, and what to do about it."""
-    lowest, shared = solution.history.min[-1], equation.shared
-    if lowest < 0:
-        return (
-            f"The density has gone negative (min u = {lowest:.3g}), and the reaction drives it on "
-            "to -∞. Use 'dg-lambda' or 'cg-lambda', or refine the mesh."
-        )
-    if equation.loads.drain(equation.attempted):
-        return (
-            "A negative source or flux may take more than there is. Model a loss by a negative "
-            "growth rate or a Robin condition."
-        )
-    if shared.space.team.any(shared.growth.min() < 0) and solution.history.max[-1] > shared.unit:
-        return "With a negative growth rate, a density above K blows up. Raise the capacity there."
-    penalty = " Leave c_inv out." if getattr(equation.scheme, "c_inv", None) else ""
-    return (
-        "The density is probably too steep for the cells. Refine the mesh to a cell size of about "
-        f"√(D/|r|), or try another dt.{penalty}"
-    )

@@ -21,14 +21,20 @@ class Measures:
         That time for each unknown; NaN until then.
     """
 
-    def __init__(self, shared: Discretisation, variable: Variable, threshold: float) -> None:
-        self.shared, self.space, self.variable = shared, shared.space, variable
+    def __init__(
+        self, discretisation: Discretisation, variable: Variable, threshold: float
+    ) -> None:
+        self.discretisation, self.space, self.variable = (
+            discretisation,
+            discretisation.space,
+            variable,
+        )
         space, part = self.space, self.space.part
         self.regions = [str(name) for name in part.domain.subdomains or {}]
         self._members = list((part.mesh.subdomains or {}).values())
         self._sizes = space.team.sum(np.array([part.owned_volumes[m].sum() for m in self._members]))
-        self._threshold, self._capacity = threshold, space.from_cells(shared.nodal_capacity)
-        self._level = variable.unknown(threshold * shared.nodal_capacity)
+        self._threshold, self._capacity = threshold, space.from_cells(discretisation.nodal_capacity)
+        self._level = variable.unknown(threshold * discretisation.nodal_capacity)
         self.arrival = np.full(space.size, np.nan)
         self._before: tuple[float, Array] | None = None
         points, self._fine_weights = gauss_rule(space.dim, (1, 16, 6)[space.dim - 1])
@@ -38,13 +44,13 @@ class Measures:
 
     def row(self, level: Level, nodal: Array, iterations: int) -> list[float]:
         """Return the history's row for a level whose unknown is `nodal` at each cell's nodes."""
-        space, unit, u = self.space, self.shared.unit, level.density
+        space, unit, u = self.space, self.discretisation.unit, level.density
         masses, (mass, own_entropy) = space.integrals(u), level.totals
         ends = self.variable.density(
             np.array([min(nodal.min(), level.values.min()), max(nodal.max(), level.values.max())])
         )
         invaded, front = self._invasion(nodal - self._level)
-        sums = [space.integrals(np.abs(u - self.shared.capacity)).sum(), invaded, 0.0]
+        sums = [space.integrals(np.abs(u - self.discretisation.capacity)).sum(), invaded, 0.0]
         if self.variable.bounds != (0,):
             sums[2] = space.integrals(self.variable.entropy(level.values, u)).sum()
         distance, invaded, entropy, *by_region = space.team.sum(

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from array import array
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.stats import Stats
 from ..files.series import Series
 from ..forms.variables import IDENTITY
-from ..results.field import Field
+from ..forms.weak import WeakForm
+from ..results.field import Field, piecewise
 from ..results.history import COLUMNS, history_from_table, history_table
+from ..results.piecewise import Piecewise
 from ..results.solution import Solution
 from ..stepping.data import InitialData
-from ..stepping.equation import StepEquation
 from ..stepping.level import Level
-from ..stepping.stepper import Stepper
 from .measures import Measures
+from .settings import Settings
 
 
 class Recorder:
@@ -26,50 +28,46 @@ class Recorder:
 
     Attributes
     ----------
-    latest : Field
+    latest : Piecewise
         The density at the last time recorded.
     """
 
-    latest: Field
+    latest: Piecewise
 
     def __init__(
-        self,
-        equation: StepEquation,
-        save_at: Iterable[float],
-        threshold: float,
-        series: Series | None,
+        self, form: WeakForm, settings: Settings, stats: Stats, series: Series | None
     ) -> None:
-        self.equation, self.stats, self._series = equation, equation.stats, series
-        self._measures = Measures(equation.shared, equation.variable, threshold)
-        self._pending = deque(save_at)
-        self._fields: list[Field] = []
+        self.space, self.variable, self.unit = form.space, form.variable, form.discretisation.unit
+        self.stats, self._series = stats, series
+        self._measures = Measures(form.discretisation, form.variable, settings.threshold)
+        self._pending = deque(settings.save_at)
+        self._fields: list[Piecewise] = []
         self._rows = array("d")
         self._iterations = 0
 
     def begin(self, data: InitialData, level: Level) -> None:
         """Record t = 0: the user's data, or the level that took their place."""
-        equation, space = self.equation, self.equation.space
         if level.w is not None:
             self._record(level, 0)
         else:
             shown, w = data.field()
-            self.latest = Field(shown, equation.variable, w, 0.0, equation.shared.unit)
+            self.latest = Piecewise(shown, self.variable, w, 0.0, self.unit)
             self._rows.extend(self._measures.row(data.level, data.nodal, 0))
-            self._measures.watch(0.0, space.from_cells(data.nodal_density))
+            self._measures.watch(0.0, self.space.from_cells(data.nodal_density))
         if self._pending and self._pending[0] == 0:
             self._pending.popleft()
             self._keep(self.latest)
 
-    def step(self, stepper: Stepper) -> bool:
-        """Record the stepper's newest level. Tell whether a saved time was passed."""
-        before, level, kept = self.latest, stepper.levels[0], len(self._fields)
+    def step(self, level: Level, at: Callable[[float], Array | None]) -> bool:
+        """Record a step, given the unknown `at` times within it. Tell whether any was saved."""
+        before, kept = self.latest, len(self._fields)
         self._record(level, self.stats.newton_iterations - self._iterations)
         self._iterations = self.stats.newton_iterations
         self.stats.steps += 1
         slack = 1e-9 * (level.t - before.time)
         while self._pending and self._pending[0] <= level.t + slack:
             t = self._pending.popleft()
-            w = level.w if t >= level.t - slack else stepper.at(t)
+            w = level.w if t >= level.t - slack else at(t)
             self._keep(_blend(before, self.latest, t) if w is None else self._field(w, t))
         return len(self._fields) > kept
 
@@ -83,19 +81,18 @@ class Recorder:
         regions = self._measures.regions
         table = np.array(self._rows).reshape(-1, len(COLUMNS) + len(regions))
         history = history_from_table(table, regions)
-        return Solution(
-            self._fields, self.latest, self._arrival(self.latest.time), history, self.stats
-        )
+        fields, arrival = list(map(Field, self._fields)), Field(self._arrival(self.latest.time))
+        return Solution(fields, Field(self.latest), arrival, history, self.stats)
 
     def resume(self, solution: Solution) -> None:
         """Continue from a run so far, whose fields belong to this run's cells."""
-        self.latest = solution.final
+        self.latest = piecewise(solution.final)
         self._rows.extend(history_table(solution.history).ravel())
         self._iterations = self.stats.newton_iterations
-        self._measures.watch(self.latest.time, self.equation.variable.density(self.latest._w))
-        self._measures.arrival = solution.arrival_time._w.copy()
+        self._measures.watch(self.latest.time, self.variable.density(self.latest.w))
+        self._measures.arrival = piecewise(solution.arrival_time).w.copy()
         for field in solution:
-            self._keep(field)
+            self._keep(piecewise(field))
         while self._pending and self._pending[0] <= self.latest.time * (1 + 1e-12):
             self._pending.popleft()
 
@@ -106,24 +103,23 @@ class Recorder:
             self._rows.extend(self._measures.row(level, level.w[level.space.dofs], iterations))
             self._measures.watch(level.t, level.variable.density(level.w))
 
-    def _field(self, w: Array, t: float) -> Field:
-        equation = self.equation
-        return Field(equation.space, equation.variable, w, t, equation.shared.unit)
+    def _field(self, w: Array, t: float) -> Piecewise:
+        return Piecewise(self.space, self.variable, w, t, self.unit)
 
-    def _arrival(self, t: float) -> Field:
+    def _arrival(self, t: float) -> Piecewise:
         times = self._measures.arrival
         times = np.where(times <= t * (1 + 1e-12), times, np.nan)
-        return Field(self.equation.space, IDENTITY, times, t, 1.0, "arrival_time")
+        return Piecewise(self.space, IDENTITY, times, t, 1.0, "arrival_time")
 
-    def _keep(self, field: Field) -> None:
+    def _keep(self, field: Piecewise) -> None:
         self._fields.append(field)
         if self._series is not None:
             with self.stats.timing("output"):
                 self._series.add(field, self._arrival(field.time))
 
 
-def _blend(before: Field, after: Field, t: float) -> Field:
+def _blend(before: Piecewise, after: Piecewise, t: float) -> Piecewise:
     """Interpolate the density within the first step, whose start may lie in the broken space."""
-    share, variable = (t - before.time) / (after.time - before.time), after._variable
-    nodal = variable.blend(before._w[before._space.dofs], after._w[after._space.dofs], share)
-    return Field(before._space, variable, before._space.from_cells(nodal), t, after._unit)
+    share, variable = (t - before.time) / (after.time - before.time), after.variable
+    nodal = variable.blend(before.w[before.space.dofs], after.w[after.space.dofs], share)
+    return Piecewise(before.space, variable, before.space.from_cells(nodal), t, after.unit)

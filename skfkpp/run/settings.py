@@ -39,8 +39,8 @@ class Settings:
         linear_solver: Any,
     ) -> Settings:
         """Return the settings for what a user gave, or raise `InputError`."""
-        t_end = _number("t_end", t_end)
-        dt = None if dt is None else _number("dt", dt)
+        t_end = checked_number("t_end", t_end)
+        dt = None if dt is None else checked_number("dt", dt)
         if method is None:
             method = "euler" if dt else "bdf5"
         if not isinstance(method, str) or method not in METHODS:
@@ -51,14 +51,15 @@ class Settings:
             t_end,
             dt,
             method,
-            _number("rtol", rtol, 0.99e-10, 1),
+            checked_number("rtol", rtol, 0.99e-10, 1),
             _default_times(t_end, dt) if save_at is None else _times(save_at, t_end),
-            _number("threshold", threshold, 0, 1),
+            checked_number("threshold", threshold, 0, 1),
             linear_solver,
         )
 
 
-def _number(name: str, value: Any, low: float = 0, high: float = inf) -> float:
+def checked_number(name: str, value: Any, low: float = 0, high: float = inf) -> float:
+    """Return an argument as a float, if it lies strictly between two bounds."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:

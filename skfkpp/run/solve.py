@@ -15,7 +15,7 @@ from ..files.atomic import writable
 from ..files.series import Series
 from ..forms.registry import make_scheme, scheme_name
 from ..forms.scheme import Scheme
-from ..model.problem import Problem
+from ..model.problem import Problem, model_of
 from ..results.field import Field
 from ..results.solution import Solution
 from .loop import Run
@@ -106,7 +106,7 @@ def solve(
         path = None if checkpoint is None else writable(checkpoint, "checkpoint")
         if series is not None and path == series.path:
             raise InputError(f"output and checkpoint are both {path}. Give each its own file.")
-        run = Run(problem, chosen, settings, team, series, path)
+        run = Run(model_of(problem), chosen, settings, team, series, path)
         if resume:
             run.resume()
         return run.finish(callback, progress)
@@ -119,9 +119,8 @@ def _thread_pools() -> ThreadpoolController:
 
 def checked_scheme(problem: Problem, scheme: str | Scheme, options: dict[str, Any]) -> Scheme:
     """Return the scheme with its options, if it can solve the problem."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"The first argument must be a skfkpp.Problem, not {problem!r:.60}.")
-    chosen, dim = make_scheme(scheme, options), problem.mesh.dim()
+    dim = model_of(problem).mesh.dim()
+    chosen = make_scheme(scheme, options)
     if chosen.degree > (highest := chosen.max_degree(dim)):
         others = ", or use 'cg-u' or 'cg-lambda'" if highest == 1 else ""
         raise InputError(

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..model.coefficients import Points
+from ..model.coefficients import Points, as_tensor
 from .element import barycentric
 from .quadrature import simplex_rule
 from .space import Space
@@ -54,11 +55,25 @@ class Side:
 
 @dataclass(frozen=True)
 class Batch:
-    """Cells or faces that are integrated over together."""
+    """Cells or faces that are integrated over together.
+
+    Attributes
+    ----------
+    t : float
+        The time.
+    """
 
     tables: Tables
     sides: tuple[Side, ...]
     measure: Array
+    #: Makes the quadrature points, which few integrands need.
+    points: Callable[[], Points]
+    t: float = field(default=0.0, kw_only=True)
+
+    @property
+    def x(self) -> Array:
+        """The quadrature points, of shape ``(dim, q, n)``."""
+        return self.points().x
 
 
 @dataclass(frozen=True)
@@ -71,11 +86,22 @@ class Cells(Batch):
         D in reference coordinates.
     growth, capacity : ndarray
         r, and K over its largest value.
+    h : ndarray
+        The longest edge of each cell.
     """
 
     metric: Array
     growth: Array
     capacity: Array
+    h: Array
+    #: D as it was given, a number or a tensor at each point.
+    given_diffusion: Array
+    lumped: bool
+
+    @property
+    def diffusion(self) -> Array:
+        """D as a tensor, broadcastable to ``(dim, dim, q, n)``."""
+        return as_tensor(self.given_diffusion, len(self.metric))
 
     def pick(self, values: Array) -> Array:
         """Return this batch's share of values at all quadrature points."""
@@ -88,6 +114,8 @@ class Faces(Batch):
 
     Attributes
     ----------
+    normal : ndarray of shape (dim, 1, n)
+        The unit normal, from the first side to the second.
     diffusivity : ndarray
         n·Dn; the harmonic mean of the two sides.
     h : ndarray
@@ -96,6 +124,7 @@ class Faces(Batch):
         A constant of the inverse trace inequality that holds for the gradients on both cells.
     """
 
+    normal: Array
     diffusivity: Array
     h: Array
     c_inv: Array
@@ -126,14 +155,17 @@ class FaceFrame:
         length = np.linalg.norm(inward, axis=0)
         return -inward / length, part.dim * part.volumes[cells] * length
 
+    def slopes(self, cells: Any, opposite: Indices) -> Array:
+        """Return the gradients of the reference coordinates, ``(reference axes, n, axes)``."""
+        return self.space.part.slopes[self._vertices[opposite, 1:].T, :, cells]
+
     def side(self, cells: Indices, opposite: Indices, conormal: Array) -> Side:
         """Return one side of faces, given Dn of shape ``(dim, q, n)``."""
-        slopes = self.space.part.slopes[self._vertices[opposite, 1:].T, :, cells]
         return Side(
             cells,
             np.ascontiguousarray(self.space.dofs[self.nodes[opposite].T, cells]),
             opposite,
-            np.einsum("ani,iqn->aqn", slopes, conormal, order="C"),
+            np.einsum("ani,iqn->aqn", self.slopes(cells, opposite), conormal, order="C"),
         )
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from math import factorial
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 import skfem
 
 from ..base.arrays import Array, Indices
-from ..model.coefficients import as_tensor
-from ..model.problem import Problem
+from ..model.coefficients import Points, as_tensor
+from ..model.problem import Model
 from .batches import Cells, FaceFrame, Faces, Side, pick, slices
 from .part import neighbours
 from .quadrature import simplex_rule
@@ -35,15 +35,47 @@ class Discretisation:
         ``D`` is always a tensor.
     """
 
-    def __init__(self, problem: Problem, space: Space, reacts: bool = True) -> None:
-        self.problem, self.space, self.mesh = problem, space, space.part.mesh
-        points = space.quadrature_points
-        self.diffusion = problem._diffusion(points)
-        self.growth = problem._growth(points) if reacts else np.zeros((1, 1))
-        capacity, at_nodes = problem._capacity(points), problem._capacity(space.nodes)
-        self.unit = float(space.team.max(max(capacity.max(), at_nodes.max())))
-        self.capacity, self.nodal_capacity = capacity / self.unit, at_nodes / self.unit
-        self.top_growth = float(space.team.max(max(self.growth.max(), 0)))
+    def __init__(self, model: Model, space: Space, reacts: bool, unit: float | None = None) -> None:
+        self.model, self.space, self.mesh, self._reacts = model, space, space.part.mesh, reacts
+        if unit is None:
+            places = space.quadrature_points, space.nodes
+            unit = float(space.team.max(max(model.capacity(points).max() for points in places)))
+        self.unit = unit
+
+    @cached_property
+    def lumped(self) -> Discretisation:
+        """The same with the vertices as quadrature points, and the coefficients of the centres."""
+        return Discretisation(self.model, self.space.lumped, self._reacts, self.unit)
+
+    @property
+    def samples(self) -> Points:
+        """The points at which the coefficients are read."""
+        return self.space.part.centres if self.space.is_lumped else self.space.quadrature_points
+
+    @cached_property
+    def diffusion(self) -> Array:
+        """D at the samples: numbers, or tensors if any of its values is one."""
+        return self.model.diffusion(self.samples)
+
+    @cached_property
+    def growth(self) -> Array:
+        """The rate r at the samples."""
+        return self.model.growth(self.samples) if self._reacts else np.zeros((1, 1))
+
+    @cached_property
+    def capacity(self) -> Array:
+        """K at the samples."""
+        return self.model.capacity(self.samples) / self.unit
+
+    @property
+    def nodal_capacity(self) -> Array:
+        """K at the nodes of each cell."""
+        return self.model.capacity(self.space.nodes) / self.unit
+
+    @cached_property
+    def top_growth(self) -> float:
+        """The largest r anywhere, or 0 if that is negative."""
+        return float(self.space.team.max(max(self.growth.max(), 0)))
 
     @property
     def basis(self) -> skfem.CellBasis:
@@ -55,12 +87,12 @@ class Discretisation:
         """The two sides of the interior faces."""
         space = self.space
         points, weights = simplex_rule(space.dim - 1, space.order)
-        shared = {
+        common = {
             "quadrature": (points, weights / factorial(space.dim - 1)),
             "dofs": space.numbering,
         }
         return [
-            skfem.InteriorFacetBasis(self.mesh, space.element, side=k, **shared) for k in (0, 1)
+            skfem.InteriorFacetBasis(self.mesh, space.element, side=k, **common) for k in (0, 1)
         ]
 
     @cached_property
@@ -104,9 +136,13 @@ class Discretisation:
                     tables,
                     (Side(chosen, np.ascontiguousarray(space.dofs[:, chosen])),),
                     space.part.volumes[chosen],
+                    partial(space.quadrature_points.within, chosen),
                     metric=np.einsum("ain,ijqn,bjn->abqn", slopes, tensor, slopes, order="C"),
                     growth=pick(self.growth, chosen),
                     capacity=pick(self.capacity, chosen),
+                    h=space.part.diameters[chosen],
+                    given_diffusion=pick(self.diffusion, chosen),
+                    lumped=space.is_lumped,
                 )
             )
         return batches
@@ -128,7 +164,7 @@ class Discretisation:
         frame, part = self.frame, self.space.part
         normal, measure = frame.normal(cells[0], opposite[0])
         tensors = [
-            as_tensor(self.problem._diffusion(frame.points(*side).nudged()), part.dim)
+            as_tensor(self.model.diffusion(frame.points(*side).nudged()), part.dim)
             for side in zip(cells, opposite, strict=True)
         ]
         conormals = [np.einsum("ijqn,jn->iqn", tensor, normal) for tensor in tensors]
@@ -147,6 +183,8 @@ class Discretisation:
             frame.tables,
             sides,
             measure,
+            partial(frame.points, cells[0], opposite[0]),
+            normal=normal[:, None],
             diffusivity=harmonic,
             h=part.diameters[cells].min(axis=0),
             c_inv=np.sqrt(np.max(trace_constants, axis=0)),

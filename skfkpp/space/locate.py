@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..base.arrays import Array, Indices
-
-if TYPE_CHECKING:
-    from .part import Part
 
 #: How far outside a cell, relative to its size, a point may lie and still count as inside.
 TOLERANCE = 1e-7
@@ -19,9 +14,8 @@ TOLERANCE = 1e-7
 class Locator:
     """Searches the cells with the nearest centres, and widens the search until none can be left."""
 
-    def __init__(self, part: Part) -> None:
-        self._slopes = part.slopes
-        corners = part.mesh.p[:, part.mesh.t]
+    def __init__(self, corners: Array, slopes: Array) -> None:
+        self._slopes = slopes
         self._centres = corners.mean(axis=1)
         radii = np.linalg.norm(corners - self._centres[:, None], axis=0).max(axis=0)
         # One tree for each size of cell, so that a graded mesh needs few candidates.

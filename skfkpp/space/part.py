@@ -38,7 +38,7 @@ class Part:
 
     def __init__(self, domain: skfem.Mesh, team: Team, reorder: bool = True) -> None:
         self.domain, self.team, self.dim = domain, team, int(domain.dim())
-        owners = team.partition(domain)
+        owners = team.partition(domain.nelements, lambda: neighbours(np.sort(domain.t, axis=0))[0])
         touched = np.zeros(domain.p.shape[1], dtype=bool)
         touched[domain.t[:, owners == team.rank]] = True
         self.cells: Indices = np.flatnonzero(touched[domain.t].any(axis=0))
@@ -87,9 +87,21 @@ class Part:
         held = local[cells] >= 0
         return held, local[cells][held]
 
+    def gather(self, values: Array) -> Array:
+        """Return an array whose last axis runs over the whole mesh, given each process's piece."""
+        own, whole = self.owners == self.team.rank, np.empty((len(values), self.domain.nelements))
+        for cells, piece in self.team.gather((self.cells[own], values[:, own])):
+            whole[:, cells] = piece
+        return whole
+
     def points(self, weights: Array) -> Points:
         """Return the points with these barycentric coordinates in every cell."""
         return Points(self.domain, self.cells, self.vertices, weights)
+
+    @property
+    def centres(self) -> Points:
+        """The centre of every cell."""
+        return self.points(np.full((self.dim + 1, 1), 1 / (self.dim + 1)))
 
     def _edges(self) -> Array:
         """Return the Jacobians of the maps from the reference cell, ``(cells, dim, dim)``."""
@@ -124,7 +136,7 @@ class Part:
     @cached_property
     def locate(self) -> Locator:
         """The function that finds the cells of points."""
-        return Locator(self)
+        return Locator(self.mesh.p[:, self.mesh.t], self.slopes)
 
 
 def neighbours(t: Indices) -> tuple[Indices, Indices]:

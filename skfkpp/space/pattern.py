@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, Indices
-from .batches import Batch, Side
+from .batches import Batch, Side, slices
 from .space import Space
 
 
@@ -19,15 +20,15 @@ class Pattern:
     A block is the unknowns of one cell in a broken space, and one unknown in a continuous one.
     """
 
-    def __init__(self, space: Space, batches: Sequence[Batch]) -> None:
+    def __init__(self, space: Space, faces: Sequence[Batch]) -> None:
         self.block = 1 if space.continuous else len(space.dofs)
         self.count = space.size // self.block
-        keys = [
-            _distinct(self._keys(rows, columns))
-            for batch in batches
-            for rows in batch.sides
-            for columns in batch.sides
+        cells = [Side(some, space.dofs[:, some]) for some in slices(space.dofs.shape[1], 1)]
+        pairs = [
+            *zip(cells, cells, strict=True),
+            *(p for f in faces for p in permutations(f.sides)),
         ]
+        keys = [_distinct(self._keys(rows, columns)) for rows, columns in pairs]
         self.keys = _distinct(np.concatenate(keys))
         self.size = len(self.keys) * self.block**2
         self._index: Any = np.int32 if self.size < 2**31 else np.int64

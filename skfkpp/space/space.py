@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 from math import factorial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import skfem
 
+from ..algebra.layout import Layout
 from ..base.arrays import Array, Indices
+from ..base.errors import InputError
 from ..model.coefficients import Points
 from .element import Lagrange, barycentric
 from .part import Part
 from .quadrature import simplex_rule
-
-if TYPE_CHECKING:
-    from ..algebra.solver import Algebra
 
 
 class Space:
@@ -32,6 +31,9 @@ class Space:
     size : int
         The number of unknowns on this process, ghosts included.
     """
+
+    #: Whether the quadrature points are the vertices.
+    is_lumped = False
 
     def __init__(self, part: Part, degree: int, continuous: bool) -> None:
         self.part, self.degree, self.continuous = part, degree, continuous
@@ -51,15 +53,32 @@ class Space:
         return Space(self.part, degree, continuous)
 
     @cached_property
+    def lumped(self) -> Space:
+        """The same space, with the vertices as its quadrature points."""
+        if self.degree > 1:
+            raise InputError(f"A lumped term needs degree 1, not {self.degree}. Lower it.")
+        space = copy(self)
+        vars(space).pop("basis", None)
+        space.is_lumped, space.points = True, self.element.doflocs.T
+        space.weights = np.full(self.dim + 1, 1 / (self.dim + 1))
+        space.values, space.gradients = self.element.tabulate(space.points)
+        return space
+
+    @cached_property
     def basis(self) -> skfem.CellBasis:
         """The space as a scikit-fem basis, with the same quadrature."""
         quadrature = self.points, self.weights / factorial(self.dim)
         return skfem.Basis(self.part.mesh, self.element, quadrature=quadrature, dofs=self.numbering)
 
     @cached_property
-    def algebra(self) -> Algebra:
-        """The linear algebra for these unknowns."""
-        return self.team.algebra(self)
+    def layout(self) -> Layout:
+        """How the unknowns are spread over processes. Shared ones go to the lowest rank."""
+        shape = self.team, self.size, 1 if self.continuous else len(self.dofs), self.dim
+        if self.team.size == 1:
+            return Layout(*shape)
+        owners = np.full(self.size, self.team.size)
+        np.minimum.at(owners, self.dofs, np.broadcast_to(self.part.owners, self.dofs.shape))
+        return Layout(*shape, owners, self.global_dofs)
 
     @property
     def quadrature_points(self) -> Points:
@@ -88,7 +107,13 @@ class Space:
         """Return the vector with these values at each cell's nodes, averaged where they meet."""
         dofs = self.dofs.ravel()
         total = np.bincount(dofs, np.broadcast_to(values, self.dofs.shape).ravel(), self.size)
-        return self.algebra.share(total / self._multiplicity)
+        return self.layout.share(total / self._multiplicity)
+
+    def projected(self, values: Array) -> Array:
+        """Return the L² projection on each cell of values at the points, averaged by volume."""
+        moments, volumes = self.values.T * self.weights, self.part.volumes
+        local = np.linalg.solve(moments @ self.values, moments) @ values
+        return self.from_cells(local * volumes) / self.from_cells(volumes)
 
     @cached_property
     def _multiplicity(self) -> Array:
@@ -120,26 +145,13 @@ class Space:
         numbers[self.dofs] = self.whole.dofs[:, self.part.cells]
         return numbers
 
-    @cached_property
-    def owned(self) -> Indices | slice:
-        """The unknowns that this process solves for. Shared ones go to the lowest rank."""
-        if self.team.size == 1:
-            return slice(None)
-        owner = np.full(self.size, self.team.size)
-        np.minimum.at(owner, self.dofs, np.broadcast_to(self.part.owners, self.dofs.shape))
-        return np.flatnonzero(owner == self.team.rank)
-
-    @cached_property
-    def total_size(self) -> int:
-        """The number of unknowns on the whole mesh."""
-        return int(self.team.sum(len(np.arange(self.size)[self.owned])))
-
     def gather(self, w: Array) -> Array:
         """Return the vector of the whole space, given each process's piece."""
         if self.part.is_whole:
             return w
         whole = np.empty(self.whole.size, dtype=w.dtype)
-        for numbers, values in self.team.gather((self.global_dofs[self.owned], w[self.owned])):
+        owned = self.layout.owned
+        for numbers, values in self.team.gather((self.global_dofs[owned], w[owned])):
             whole[numbers] = values
         return whole
 

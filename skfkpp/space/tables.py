@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from ..base.arrays import Array
+
+#: One term of an integral: the orders of the test trace and of the trial trace, if there is one;
+#: a coefficient; and the reference directions of those that are gradients.
+Piece = tuple[tuple[int, ...], Any, Array | None]
 
 
 class Tables:
@@ -25,32 +32,43 @@ class Tables:
             values[None],
             gradients if np.ptp(gradients, axis=1).any() else gradients[:, :1],
         )
-        self._linear: dict[tuple[int, ...], Array] = {}
-        self._bilinear: dict[tuple[tuple[int, int], ...], Array] = {}
+        self._tables: dict[tuple[tuple[int, ...], ...], Array] = {}
 
     def evaluate(self, order: int, coefficients: Array) -> Array:
         """Return a trace ``(components, q, n)`` of functions with coefficients ``(nodes, n)``."""
         table = self._at_points[order]
         return (table.reshape(-1, table.shape[2]) @ coefficients).reshape(*table.shape[:2], -1)
 
-    def linear(self, orders: tuple[int, ...]) -> Array:
-        """Return the matrix from the stacked coefficients of test traces to local vectors."""
-        if orders not in self._linear:
-            self._linear[orders] = self._stack([self.traces[order] for order in orders])
-        return self._linear[orders]
+    def integrate(self, pieces: Sequence[Piece], shape: tuple[int, ...]) -> Array:
+        """Return the local vectors ``(nodes, n)`` or matrices ``(nodes, nodes, n)`` of a sum."""
+        if not pieces:
+            return np.zeros(shape)
+        dim, points = len(self.traces[1]), len(self.weights)
+        orders = tuple(dict.fromkeys(kind for kind, _, _ in pieces))
+        table = self._table(orders)
+        stack, row = np.empty((table.shape[1] // points, points, shape[-1])), 0
+        for kind in orders:
+            rows = stack[row : (row := row + dim ** sum(kind))]
+            first, *others = ((c, _flat(d)) for other, c, d in pieces if other == kind)
+            np.multiply(*first, out=rows)
+            for coefficient, direction in others:
+                rows += coefficient * direction
+        return (table @ stack.reshape(-1, shape[-1])).reshape(shape)
 
-    def bilinear(self, orders: tuple[tuple[int, int], ...]) -> Array:
-        """Return the matrix from the coefficients of (test, trial) traces to local matrices."""
-        if orders not in self._bilinear:
-            products = [
-                np.einsum("aqi,bqj->abqij", self.traces[test], self.traces[trial])
-                for test, trial in orders
-            ]
-            self._bilinear[orders] = self._stack(
-                [p.reshape(-1, p.shape[2], p.shape[3] ** 2) for p in products]
-            )
-        return self._bilinear[orders]
+    def _table(self, orders: tuple[tuple[int, ...], ...]) -> Array:
+        """Return the matrix from stacked coefficients to local vectors or matrices."""
+        if orders not in self._tables:
+            products = []
+            for test, *trial in orders:
+                product = self.traces[test]
+                if trial:
+                    product = np.einsum("aqi,bqj->abqij", product, self.traces[trial[0]])
+                    product = product.reshape(-1, product.shape[2], product.shape[3] ** 2)
+                products.append(product)
+            weighted = np.concatenate(products) * self.weights[:, None]
+            self._tables[orders] = np.ascontiguousarray(weighted.reshape(-1, weighted.shape[2]).T)
+        return self._tables[orders]
 
-    def _stack(self, tables: list[Array]) -> Array:
-        weighted = np.concatenate(tables) * self.weights[:, None]
-        return np.ascontiguousarray(weighted.reshape(-1, weighted.shape[2]).T)
+
+def _flat(direction: Array | None) -> Array | float:
+    return 1.0 if direction is None else direction.reshape(-1, *direction.shape[-2:])

@@ -10,13 +10,15 @@ from ..forms.loads import Loads
 from ..forms.scheme import Scheme
 from ..space.discretisation import Discretisation
 from .level import Level
-from .newton import StepFailure
+from .stepper import StepFailure
 
 
-def check_step(scheme: Scheme, shared: Discretisation, old: Level, new: Level, tau: float) -> None:
+def check_step(
+    scheme: Scheme, discretisation: Discretisation, old: Level, new: Level, tau: float
+) -> None:
     """Test a step without sources or boundary conditions with v = 1 and with v = w."""
-    space, u, w = shared.space, new.density, new.values
-    gain = (tau * shared.growth) * u * (1 - u / shared.capacity)
+    space, u, w = discretisation.space, new.density, new.values
+    gain = (tau * discretisation.growth) * u * (1 - u / discretisation.capacity)
     if scheme.regularisation:
         gain = gain - scheme.regularisation * w
     pointwise = gain, gain * w, np.abs(u), np.ones((1, 1))
@@ -40,7 +42,7 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
     """
     if 1 not in level.variable.bounds or not loads.present:
         return
-    shared = loads.shared
+    discretisation = loads.discretisation
 
     def overflows(push: Array, room: Array) -> bool:
         push = tau * push - 1e-13
@@ -48,7 +50,9 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
 
     room, culprit = level.variable.density(-level.values), ""
     f = loads.source(t)
-    if f is not None and overflows(f + shared.growth * (1 - 1 / shared.capacity), room):
+    if f is not None and overflows(
+        f + discretisation.growth * (1 - 1 / discretisation.capacity), room
+    ):
         culprit = "The source"
     for faces, a, g, exact in loads.exchanges(t):
         inflow = (g if a is None else a * (g - 1)) / faces.h
@@ -56,8 +60,9 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
             inflow, room[:, faces.sides[0].cells].min(axis=0)
         ):
             culprit = "A boundary condition"
-    if culprit := max(shared.space.team.gather(culprit)):
+    if culprit := max(discretisation.space.team.gather(culprit)):
         raise InputError(
-            f"{culprit} drives u above the largest capacity, {shared.unit:.6g}, by t = {t:.6g}. "
-            "The logit schemes cannot pass that bound. Use 'dg-lambda' or 'cg-lambda'."
+            f"{culprit} drives u above the largest capacity, {discretisation.unit:.6g}, by "
+            f"t = {t:.6g}. The logit schemes cannot pass that bound. Use "
+            "'dg-lambda' or 'cg-lambda'."
         )

@@ -29,21 +29,28 @@ class InitialData:
         The values at the quadrature points and at the nodes of each cell.
     """
 
-    def __init__(self, shared: Discretisation, variable: Variable) -> None:
-        self.shared, self.variable, self.space = shared, variable, shared.space
-        space, read = shared.space, shared.problem._initial
-        shape = len(space.weights), space.dofs.shape[1]
-        self.density = np.broadcast_to(read(space.quadrature_points), shape) / shared.unit
-        self.nodal_density = np.broadcast_to(read(space.nodes), space.dofs.shape) / shared.unit
+    def __init__(self, discretisation: Discretisation, variable: Variable) -> None:
+        self.discretisation, self.variable, self.space = (
+            discretisation,
+            variable,
+            discretisation.space,
+        )
+        space, read, unit = discretisation.space, discretisation.model.initial, discretisation.unit
+        gauss = Space(space.part, 1, space.continuous) if space.is_lumped else space
+        shape = len(gauss.weights), space.dofs.shape[1]
+        self.density = np.broadcast_to(read(gauss.quadrature_points), shape) / unit
+        self.nodal_density = np.broadcast_to(read(space.nodes), space.dofs.shape) / unit
         if 1 in variable.bounds:
             peak = space.team.max(max(self.density.max(), self.nodal_density.max()))
             if peak > 1 + 1e-12:
                 raise InputError(
-                    f"initial reaches {peak * shared.unit:.6g}, but the logit schemes keep u at or "
-                    f"below the largest capacity, {shared.unit:.6g}. Use 'dg-lambda' or "
-                    "'cg-lambda', which have no upper bound."
+                    f"initial reaches {peak * unit:.6g}, but the logit schemes keep u at or below "
+                    f"the largest capacity, {unit:.6g}. Use 'dg-lambda' or 'cg-lambda', which have "
+                    "no upper bound."
                 )
-        self._average_fine_features()
+        self._average_fine_features(gauss)
+        if space.is_lumped:  # the means that give each vertex its ∫ u₀ v
+            self.density = len(space.weights) * (gauss.values.T * gauss.weights) @ self.density
 
     @cached_property
     def level(self) -> Level:
@@ -75,12 +82,12 @@ class InitialData:
         peak = self.space.team.max(density.max())
         return ~(error <= 0.2 * density.max(axis=0) + 1e-6 * peak)
 
-    def _average_fine_features(self) -> None:
+    def _average_fine_features(self, space: Space) -> None:
         """Replace point values by local averages in cells whose quadrature misjudges the mass.
 
         That catches a jump through a cell, and a seed that falls between the quadrature points.
         """
-        space, read = self.space, self.shared.problem._initial
+        read = self.discretisation.model.initial
         per_cell = SAMPLE_BUDGET / space.part.domain.nelements
         if not space.team.any(self.density.any()):
             per_cell = max(per_cell, 64)
@@ -91,7 +98,10 @@ class InitialData:
         fine, averaging = space.part.points(barycentric(points)), None
         least = 1e-9 * space.team.max(self.density.max())
         for chosen in slices(len(fine.cells), len(weights) // 8 + 1):
-            samples, coarse = read(fine.within(chosen)) / self.shared.unit, self.density[:, chosen]
+            samples, coarse = (
+                read(fine.within(chosen)) / self.discretisation.unit,
+                self.density[:, chosen],
+            )
             if len(samples) == 1:
                 continue
             mass = weights @ samples

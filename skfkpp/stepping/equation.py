@@ -5,25 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.solver import LinearSolver, Reuse, System
+from ..algebra.solver import LinearSolver
+from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.stats import Stats
-from ..forms.assembly import Assembler, Derivative
-from ..forms.dual import Linear
-from ..forms.loads import Loads
-from ..forms.scheme import Scheme
-from ..forms.terms import CellTerm, Term
-from ..forms.traces import Test, Unknown
-from ..space.batches import Cells
-from ..space.discretisation import Discretisation
+from ..forms.assembly import Derivative
+from ..forms.sides import Moment
+from ..forms.weak import WeakForm
+from ..space.transfers import transfers
 from .checks import check_step, check_upper_bound
 from .guesses import Guesses
 from .level import Level
-from .newton import TOLERANCE, Newton, StepFailure
+from .newton import TOLERANCE, Newton
+from .state import Anchor
+from .stepper import StepFailure
 
 
 class Effort(Enum):
@@ -37,33 +35,18 @@ class Effort(Enum):
     FULL = 60
 
 
-class Anchor(NamedTuple):
-    """Where the current preconditioner was built, and how it has served."""
-
-    w: Array
-    tau: float
-    t: float
-    derivative: Derivative
-    reuse: Reuse
-
-
 class StepEquation:
-    """Solves ∫ (u - u_old) v + τ · (scheme's terms + loads at t) + ε ∫ w v = 0 for all v."""
+    """Finds the root of a weak form for one implicit Euler step."""
 
-    def __init__(
-        self, scheme: Scheme, shared: Discretisation, linear_solver: str, stats: Stats
-    ) -> None:
-        self.scheme, self.shared, self.stats = scheme, shared, stats
-        self.space, self.variable = shared.space, scheme.variable
-        self.attempted = 0.0
-        self.loads = Loads(shared)
-        self.guesses = Guesses(scheme, shared, self.loads, linear_solver)
-        self._terms = list(scheme.terms(shared))
-        self._assembler = Assembler(shared, scheme.variable)
-        self._linear = LinearSolver(self.space, linear_solver, stats)
+    def __init__(self, form: WeakForm, linear_solver: str, stats: Stats) -> None:
+        self.form, self.scheme, self.loads, self.stats = form, form.scheme, form.loads, stats
+        self.discretisation = discretisation = form.discretisation
+        self.space, self.variable = form.space, form.variable
+        self.guesses = Guesses(form.scheme, discretisation, form.loads, linear_solver)
+        self._linear = LinearSolver(form.space.layout, transfers(form.space), linear_solver, stats)
         # Newton's error is all that changes the mass when nothing else does.
-        keeps_mass = not (self.loads.present or self.space.team.any(shared.growth.any()))
-        is_small = self.space.total_size <= 2000  # and then more digits cost next to nothing
+        keeps_mass = not (self.loads.present or self.space.team.any(discretisation.growth.any()))
+        is_small = self.space.layout.total_size <= 2000  # and then more digits cost next to nothing
         tolerance = TOLERANCE * (1e-4 if keeps_mass else 1e-2 if is_small else 1)
         self._newton = Newton(self.space, self.variable, self._linear, stats, tolerance)
 
@@ -71,18 +54,12 @@ class StepEquation:
         """Return a level of this space and variable."""
         return Level(self.space, self.variable, t, w, values)
 
-    def terms(self, old: Array, tau: float, t: float) -> list[Term]:
-        """Return the terms of the equation, divided by τ."""
-        change = partial(_change_of_mass, old, tau, self.scheme.regularisation)
-        return [CellTerm(change), *self._terms, *self.loads.terms(t)]
-
     def solve(
         self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
     ) -> Level:
         """Return the level at t, or raise `StepFailure`."""
-        self.attempted = t
         check_upper_bound(self.loads, old, tau, t, failed=False)
-        equation = partial(self._linearise, self.terms(old.values, tau, t), tau, t)
+        equation = partial(self._linearise, Moment(t, tau, old.values))
         failure = StepFailure("there is no first guess")
         for guess, careful in self._attempts(old, tau, t, guesses, effort):
             limit = 150 if careful else effort.value
@@ -91,7 +68,7 @@ class StepEquation:
                 new = self.level(t, self._newton.solve(equation, guess, limit, is_close, careful))
                 with self.stats.timing("diagnostics"):
                     if not self.loads.present:
-                        check_step(self.scheme, self.shared, old, new, tau)
+                        check_step(self.scheme, self.discretisation, old, new, tau)
                     check_upper_bound(self.loads, new, tau, t, failed=False)
                 return new
             except StepFailure as error:
@@ -99,6 +76,7 @@ class StepEquation:
                 self._linear.forget()
         if effort is Effort.FULL:
             check_upper_bound(self.loads, old, tau, t, failed=True)
+        failure.t = t
         raise failure
 
     def is_swamped(self, w: Array, tau: float, t: float) -> bool:
@@ -115,14 +93,11 @@ class StepEquation:
             ).any()
         return self.space.team.any(swamped)
 
-    def _linearise(
-        self, terms: list[Term], tau: float, t: float, w: Array, derivative: Derivative
-    ) -> System:
+    def _linearise(self, moment: Moment, w: Array, derivative: Derivative) -> System:
         self.stats.jacobians += bool(derivative)
         with self.stats.timing("assembly"):
-            return self._assembler.assemble(terms, w, derivative)._replace(
-                origin=(w, tau, t, derivative)
-            )
+            system = self.form.system(w, moment, derivative)
+        return system._replace(origin=(w, moment.tau, moment.t, derivative))
 
     def _attempts(
         self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
@@ -144,17 +119,13 @@ class StepEquation:
         w, tau, t, derivative = self._linear.origin
         return Anchor(w, tau, t, derivative, self._linear.reuse)
 
-    def restore(self, anchor: Anchor) -> None:
-        """Rebuild a preconditioner. The Jacobian does not depend on the old density."""
-        w, tau, t, derivative, reuse = anchor
-        terms = self.terms(self.space.at_points(w), tau, t)
-        self._linear.renew(self._linearise(terms, tau, t, w, derivative), reuse)
-
-
-def _change_of_mass(
-    old: Array, tau: float, epsilon: float, w: Unknown, v: Test, cells: Cells
-) -> Linear:
-    change = w.excess(cells.pick(old))
-    if epsilon:
-        change = change + w.scaled(epsilon * w.value)
-    return change / tau * v.value
+    @anchor.setter
+    def anchor(self, anchor: Anchor | None) -> None:
+        """Rebuild a preconditioner, unless it is the current one."""
+        current = self.anchor
+        if anchor is None:
+            self._linear.forget()
+        elif current is None or current.w is not anchor.w or current[1:] != anchor[1:]:
+            w, tau, t, derivative, reuse = anchor
+            moment = Moment(t, tau, self.space.at_points(w))  # no Jacobian holds the old density
+            self._linear.renew(self._linearise(moment, w, Derivative(derivative)), reuse)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import floor
 
+from .bdf import BdfStep
+from .data import InitialData
 from .equation import Effort
 from .level import Level
-from .newton import StepFailure
 from .start import Start
-from .stepper import Stepper
+from .state import State
+from .stepper import StepFailure
 
 #: How often a method of each order halves the step to start with. The error of the first, implicit
 #: Euler substep then stays under the method's own, down to the accuracy of Newton's method.
@@ -20,18 +23,26 @@ def step_count(t_end: float, dt: float) -> int:
     return max(1, floor(t_end / dt * (1 - 1e-13) - 1e-9) + 1)
 
 
-class FixedSteps(Stepper):
+def next_time(t: float, t_end: float, dt: float) -> float:
+    """Return the next multiple of `dt`, or the end."""
+    index = floor(t / dt * (1 + 1e-13) + 1e-9) + 1
+    return t_end if index >= step_count(t_end, dt) else index * dt
+
+
+class FixedSteps:
     """BDF of one order on the grid of multiples of `dt`.
 
     Higher orders start on substeps, and double them as soon as every second level is enough
     history. So each formula but the last step's has equal spacing, and is stable.
     """
 
-    _substep: float | None = None
+    def __init__(self, step: BdfStep, t_end: float, dt: float, order: int) -> None:
+        self.step, self.t_end, self.dt, self.order = step, t_end, dt, order
+        self.equation, self.at = step.equation, step.at
 
-    def begin(self, start: Start) -> Level:
-        """Take the first step. Return the level at t = 0 that it started from."""
-        end = self._next_time()
+    def begin(self, data: InitialData) -> tuple[Level, State]:
+        """Take the first step. Also return the level at t = 0 that it started from."""
+        start, end = Start(self.equation, data.level, data.nodal), next_time(0, self.t_end, self.dt)
         substep = end / 2 ** HALVINGS[self.order]
         if substep < end:
             shortest = start.shortest_step(substep)
@@ -39,57 +50,53 @@ class FixedSteps(Stepper):
             while substep < min(shortest, end) and shortest * start.stable**2 < 6.5**2 * end:
                 substep *= 2
         first, new = start.take(substep)
-        self.levels = [new, first]
-        self._substep = substep if substep < self.dt and self.order > 1 else None
-        self._reach(end)
-        return first
+        is_short = substep < self.dt and self.order > 1
+        state = State((new, first), self.dt, self.order, substep=substep if is_short else None)
+        return first, self._reach(state, end)
 
-    def advance(self) -> None:
+    def advance(self, state: State) -> State:
         """Step to the next multiple of `dt`, or to the end."""
-        self._reach(self._next_time())
+        self.equation.anchor = state.anchor
+        return self._reach(state, next_time(state.t, self.t_end, self.dt))
 
-    def is_under_way(self) -> bool:
-        """Tell whether the start on substeps is over, and the initial data are no longer needed."""
-        return self._substep is None and super().is_under_way()
-
-    def _next_time(self) -> float:
-        index = floor(self.t / self.dt * (1 + 1e-13) + 1e-9) + 1
-        return self.t_end if index >= step_count(self.t_end, self.dt) else index * self.dt
-
-    def _reach(self, end: float) -> None:
-        while self.t < end:
+    def _reach(self, state: State, end: float) -> State:
+        while state.t < end:
             t = end
-            if self._substep is not None:
-                t = (round(self.t / self._substep) + 1) * self._substep
-                t = end if t > end - 1e-6 * self._substep else t
-            self.levels.insert(0, self._step(t))
-            self._double_substep()
-            if self._substep is None:  # beyond the formula's needs, levels serve only the guess
-                needed, older = self.levels[: self.order], self.levels[self.order : self.order + 4]
-                self.levels = needed + [level.light() for level in older if level.w is not None]
+            if state.substep is not None:
+                t = (round(state.t / state.substep) + 1) * state.substep
+                t = end if t > end - 1e-6 * state.substep else t
+            state = self._doubled(self._stepped(state, t))
+            if state.substep is None:  # beyond the formula's needs, levels serve only the guess
+                needed, older = state.levels[: self.order], state.levels[self.order :][:4]
+                light = (level.light() for level in older if level.w is not None)
+                state = replace(state, levels=(*needed, *light))
+        return replace(state, anchor=self.equation.anchor)
 
-    def _double_substep(self) -> None:
-        while self._substep is not None and self.t < self.t_end:
+    def _doubled(self, state: State) -> State:
+        while state.substep is not None and state.t < self.t_end:
             # The initial data lack the first substep's error. Used at each doubling, that
             # difference would grow; so they serve only at the last.
-            is_last = 3 * self._substep > self.dt
-            if round(self.t / self._substep) != 2 * (self.order - is_last):
-                return
-            self.levels = self.levels[::2]
-            self._substep = None if is_last else 2 * self._substep
+            is_last = 3 * state.substep > self.dt
+            if round(state.t / state.substep) != 2 * (self.order - is_last):
+                break
+            substep = None if is_last else 2 * state.substep
+            state = replace(state, levels=state.levels[::2], substep=substep)
+        return state
 
-    def _step(self, t: float) -> Level:
-        order = wanted = min(self.order, len(self.levels))
+    def _stepped(self, state: State, t: float) -> State:
+        levels = state.levels
+        order = wanted = min(self.order, len(levels))
         while True:
-            old, tau, order = self._combination(t, order)
+            old, tau, order = self.step.combination(levels, t, order)
             try:
-                new = self._solve(old, tau, t, Effort.FULL)
+                new = self.step.solve(levels, old, tau, t, Effort.FULL)
             except StepFailure:
                 if order > 1:
                     order = 1
                     continue
-                if (start := self._restart(tau, t)) is None:
+                if (start := self.step.restart(state, tau, t)) is None:
                     raise
-                self.levels[0], new = start.take(t)
-            self.stats.order_reductions += order < wanted
-            return new
+                first, new = start.take(t)
+                state, levels = replace(state, restarts=start.restarts), (first, *levels[1:])
+            self.step.stats.order_reductions += order < wanted
+            return replace(state, levels=(new, *levels))

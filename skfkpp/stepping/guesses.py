@@ -14,7 +14,7 @@ from ..forms.variables import safe_log
 from ..model.coefficients import as_tensor
 from ..space.discretisation import Discretisation
 from .level import Level
-from .lumped import Exchange, LumpedStep
+from .positive import Exchange, PositiveStep
 
 
 def extrapolations(levels: Sequence[Level], t: float) -> list[Array]:
@@ -40,27 +40,29 @@ def extrapolations(levels: Sequence[Level], t: float) -> list[Array]:
 
 
 class Guesses:
-    """Positive approximations of a step, and of smoothed data, from `LumpedStep`."""
+    """Positive approximations of a step, and of smoothed data, from `PositiveStep`."""
 
     def __init__(
-        self, scheme: Scheme, shared: Discretisation, loads: Loads, linear_solver: str
+        self, scheme: Scheme, discretisation: Discretisation, loads: Loads, linear_solver: str
     ) -> None:
-        self.variable, self.shared, self.loads = scheme.variable, shared, loads
+        self.variable, self.discretisation, self.loads = scheme.variable, discretisation, loads
         self._epsilon, self._choice = scheme.regularisation, linear_solver
 
     @cached_property
-    def _lumped(self) -> LumpedStep:
-        return LumpedStep(self.shared.space, self._choice)
+    def _positive(self) -> PositiveStep:
+        return PositiveStep(self.discretisation.space, self._choice)
 
     @cached_property
     def tensor(self) -> Array:
         """The mean of D over each cell, ``(dim, dim, cells)``."""
-        return self.shared.cell_mean(as_tensor(self.shared.diffusion, self.shared.space.dim))
+        return self.discretisation.cell_mean(
+            as_tensor(self.discretisation.diffusion, self.discretisation.space.dim)
+        )
 
     def step(self, old: Array, tau: float, t: float) -> Array:
         """Return w after a step from the values `old`, with the reaction made linear."""
-        shared = self.shared
-        z, k = tau * shared.growth, shared.capacity
+        discretisation = self.discretisation
+        z, k = tau * discretisation.growth, discretisation.capacity
         u = self.variable.density(old)
         root = np.sqrt(np.maximum((1 - z) ** 2 + 4 * z * u / k, 0))
         u = 2 * u / np.maximum(1 - z + root, 0.1)  # after the reaction alone
@@ -68,11 +70,11 @@ class Guesses:
         gains = [self._epsilon * 10, z * u * u * (1 / k - 1)]
         logs = []
         for bound, log in enumerate(self._with_source(old, tau, t)):
-            decay = np.maximum(shared.cell_mean(decays[bound]), 0.01)
+            decay = np.maximum(discretisation.cell_mean(decays[bound]), 0.01)
             if np.any(gains[bound] > 0):
                 log = np.logaddexp(log, safe_log(np.asarray(gains[bound])))
             exchanges = self._exchanges(bound, tau, tau, t)
-            logs.append(self._lumped.solve(log, tau * self.tensor, decay, exchanges))
+            logs.append(self._positive.solve(log, tau * self.tensor, decay, exchanges))
         return self.variable.from_log_distances(logs)
 
     def smoothed(
@@ -83,10 +85,10 @@ class Guesses:
         Their tails fall by `steepness` over a cell. They include what sources and fluxes bring in
         over a time τ, and what Dirichlet and Robin walls exchange over the time `contact`.
         """
-        part = self.shared.space.part
+        part = self.discretisation.space.part
         spread = np.eye(part.dim)[:, :, None] * (part.diameters / steepness) ** 2
         return [
-            self._lumped.solve(log, spread, 1.0, self._exchanges(bound, tau, contact, t))
+            self._positive.solve(log, spread, 1.0, self._exchanges(bound, tau, contact, t))
             for bound, log in enumerate(self._with_source(old, tau, t))
         ]
 
@@ -100,7 +102,7 @@ class Guesses:
 
     def _exchanges(self, bound: int, tau: float, contact: float, t: float) -> list[Exchange]:
         """Return the boundary conditions for u, or for 1 - u, shared out to the vertices."""
-        found, frame, t_local = [], self.shared.frame, self.shared.mesh.t
+        found, frame, t_local = [], self.discretisation.frame, self.discretisation.mesh.t
         for faces, a, g, _ in self.loads.exchanges(t):
             side = faces.sides[0]
             on_face = np.arange(len(t_local))[:, None] != side.opposite

@@ -8,20 +8,18 @@ from math import isfinite
 
 import numpy as np
 
-from ..algebra.solver import LinearSolver, Solved, System
+from ..algebra.solver import LinearSolver
+from ..algebra.systems import Solved, System
 from ..base.arrays import Array
 from ..base.stats import Stats
 from ..forms.assembly import Derivative
 from ..forms.variables import Variable
 from ..space.space import Space
+from .stepper import StepFailure
 
 #: The error left in the unknown, which for a logarithm is the relative error of the density.
 TOLERANCE = 1e-9
 Measure = Callable[[Array], Array]
-
-
-class StepFailure(ArithmeticError):
-    """One attempt at a step failed. The message says how."""
 
 
 class Newton:
@@ -89,7 +87,7 @@ class Newton:
         raise StepFailure("Newton's method did not converge")
 
     def _direction(self, system: System, measure: Measure) -> Solved:
-        if self.space.team.any(not isfinite(system.residual[self.space.owned].sum())):
+        if self.space.team.any(not isfinite(system.residual[self.space.layout.owned].sum())):
             raise StepFailure("the equations overflowed")
         solved = self.linear.solve(system, partial(self._accuracy, measure))
         if solved.x is None:

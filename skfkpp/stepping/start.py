@@ -20,7 +20,7 @@ from ..base.errors import warn_accuracy
 from ..forms.dual import Dual
 from .equation import Effort, StepEquation
 from .level import Level
-from .newton import StepFailure
+from .stepper import StepFailure
 
 #: The steepness that is borne at walls, over a few cells away from them, and in smooth data.
 AT_WALLS, INSIDE, IN_DATA = 7.0, 12.5, 15.0
@@ -52,6 +52,8 @@ class Start:
         The data at the quadrature points.
     nodal : ndarray
         Their unknown at the nodes of each cell.
+    restarts : int
+        How often the run has started again, this time included.
 
     Attributes
     ----------
@@ -59,13 +61,18 @@ class Start:
         The steepness that a tail of any length bears, however short the steps.
     """
 
-    def __init__(self, equation: StepEquation, given: Level, nodal: Array) -> None:
+    def __init__(
+        self, equation: StepEquation, given: Level, nodal: Array, restarts: int = 0
+    ) -> None:
+        self.restarts = restarts
         self.equation, self.given, self._nodal = equation, given, nodal
         self.space, self.variable, self.team = equation.space, equation.variable, given.space.team
         self.stable = 3.5 if self.space.degree > 1 else 2.0 if self.space.dim == 1 else 2.5
         self._interpolant = self.space.from_cells(nodal)
-        self._crossing_times = self.space.part.diameters**2 / equation.shared.least_diffusivity
-        growth = np.maximum(equation.shared.growth.max(axis=0), 0)
+        self._crossing_times = (
+            self.space.part.diameters**2 / equation.discretisation.least_diffusivity
+        )
+        growth = np.maximum(equation.discretisation.growth.max(axis=0), 0)
         self._front_steepness = np.sqrt(growth * self._crossing_times)
         # A tail that is flatter than a front would outrun it.
         flattest = np.clip(1.1 * self._front_steepness, 1.5, self.stable)
@@ -163,7 +170,7 @@ class Start:
         """Return smoothed data. Unless they include an inflow, they have the given mass."""
         variable, space = self.variable, self.space
         contact = tau
-        if steepness < self.stable or self.equation.stats.restarts > 1:
+        if steepness < self.stable or self.restarts > 1:
             # The thin layer at a wall was not enough: give it the thickness of the smoothing.
             contact = max(tau, self._crossing_time() / steepness**2)
         w = variable.from_log_distances(self._spread(steepness, tau, contact))

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..forms.scheme import Scheme
 from ..model.problem import Problem
+from ..results.norms import checked_norm
 from ..results.solution import Solution
 from .cases import reusable, with_own_files
 from .lineup import line_up
 from .reference import Reference, checked_reference
-from .rows import run
+from .rows import Row, run_all
 from .table import Column, Table
 
 if TYPE_CHECKING:
@@ -46,9 +47,14 @@ class Comparison(Table):
         matplotlib.axes.Axes
             The first, if the figure has several.
         """
-        from ..plots.comparisons import plot_comparison
+        from ..plots.comparisons import Entry, plot_comparison
 
-        return plot_comparison(self._rows, quantity, ax, **options)
+        entries = [
+            Entry(row.label, row.solution, row.failure, row.min < 0)
+            for row in self
+            if row.solution is not None
+        ]
+        return plot_comparison(entries, quantity, ax, **options)
 
     def _columns(self) -> list[Column]:
         answers = {True: "yes", False: "no", None: "undefined"}
@@ -62,16 +68,24 @@ class Comparison(Table):
             self._column("min", "min u", ".3g"),
             self._column("max", "max u", "#.5g"),
             self._column("mass", "mass", "#.6g"),
-            Column("entropy_rose", [answers[row.entropy_rose] for row in self], "entropy rose"),
-            self._column("error", "L2 error" if measured else None, ".2e"),
+            Column(
+                "entropy_rose",
+                ["-" if row.solution is None else answers[row.entropy_rose] for row in self],
+                "entropy rose",
+            ),
+            self._column("error", f"{self.norm} error" if measured else None, ".2e"),
             self._column("newton_iterations", "Newton"),
             self._column("seconds", "seconds", ".2f"),
-            Column("status", ["failed" if row.failure else "ok" for row in self], "status"),
+            Column("status", [_status(row) for row in self], "status"),
         ]
 
     def _notes(self) -> list[str]:
-        undefined = any(row.entropy_rose is None for row in self)
+        undefined = any(row.entropy_rose is None and row.solution is not None for row in self)
         return super()._notes() + ["The entropy is undefined while u is negative."] * undefined
+
+
+def _status(row: Row) -> str:
+    return "refused" if row.solution is None else "failed" if row.failure else "ok"
 
 
 def compare(
@@ -80,11 +94,13 @@ def compare(
     *,
     t_end: float,
     reference: Reference | Solution | None = None,
+    norm: str = "L2",
     **solve_arguments: Any,
 ) -> Comparison:
     """Solve one problem with several schemes, or at several degrees.
 
-    A run that breaks down becomes a row that says when and why, and the others still run.
+    A run that breaks down, or whose scheme refuses the data, becomes a row that says why. The
+    others still run.
 
     Parameters
     ----------
@@ -94,7 +110,9 @@ def compare(
         arguments hold for that run alone, and override the shared ones.
     t_end : float
     reference : callable, Field or Solution, optional
-        The true density at `t_end`, as a function of ``x``. It adds the L² error to the table.
+        The true density at `t_end`, as a function of ``x``. It adds the error to the table.
+    norm : {"L2", "H1", "L1", "max"}, default "L2"
+        The norm of that error, as in `Field.error`.
     **solve_arguments
         As for `solve`. An option such as `degree` or `c_inv` goes to the schemes that take it.
         `degree` may be a list, which runs each scheme at each. Every run gets its own `output` and
@@ -108,7 +126,8 @@ def compare(
     ------
     InputError
         If a scheme is unknown, or none takes an option. These are checked before the first run.
+        Also if every scheme refuses the input.
     """
     cases = line_up(problem, schemes, reusable({"t_end": t_end, **solve_arguments}))
-    truth = checked_reference(reference, problem, t_end)
-    return Comparison([run(case, truth) for case in with_own_files(cases)])
+    truth, norm = checked_reference(reference, problem, t_end), checked_norm(norm)
+    return Comparison(run_all(with_own_files(cases), [truth] * len(cases), norm), norm)

@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..forms.scheme import Scheme
 from ..model.problem import Problem
+from ..results.norms import NORMS, checked_norm
 from ..results.solution import Solution
 from .cases import reusable, with_own_files
 from .orders import from_differences, from_errors
-from .reference import Reference, checked_reference, distance
+from .reference import Reference, checked_reference, error_of
 from .refinements import refinements
-from .rows import Row, reached, run
+from .rows import Row, reached, run_all
 from .table import Column, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Series(NamedTuple):
+    """The runs of one scheme and degree, their orders, and what to say under the table."""
+
+    rows: Sequence[Row]
+    orders: Array
+    note: str = ""
 
 
 class Convergence(Table):
@@ -34,18 +43,31 @@ class Convergence(Table):
     values : ndarray
         Its value in each run, from the coarsest to the finest.
     errors : ndarray
-        The L² errors at `t_end`. NaN for a run that ended early or serves as the reference.
+        The errors at `t_end`. NaN for a run that ended early or serves as the reference.
     orders : ndarray
         The q of error ∝ h^q, Δt^q or exp(-q · degree), from the run before to this one. NaN for
         the first run, and without a reference also for the last.
+    norm : str
+    series : dict
+        A `Convergence` for each scheme and degree, by label. The rows and the arrays here are
+        theirs, one after the other.
     """
 
     def __init__(
-        self, rows: Sequence[Row], parameter: str, values: Array, orders: Array, note: str = ""
+        self, series: Mapping[str, Series], parameter: str, values: Array, norm: str
     ) -> None:
-        super().__init__(rows)
-        self.parameter, self.values, self.orders = parameter, values, orders
-        self.errors, self._note = np.array([row.error for row in rows]), note
+        super().__init__([row for one in series.values() for row in one.rows], norm)
+        self._series, self._values, self.parameter = dict(series), values, parameter
+        self.values, self.errors = np.tile(values, len(series)), np.array([r.error for r in self])
+        self.orders = np.concatenate([one.orders for one in series.values()])
+
+    @property
+    def series(self) -> dict[str, Convergence]:
+        """The study of each scheme and degree alone."""
+        return {
+            label: Convergence({label: one}, self.parameter, self._values, self.norm)
+            for label, one in self._series.items()
+        }
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the errors on logarithmic axes, with the orders. The degree's axis is linear.
@@ -62,45 +84,61 @@ class Convergence(Table):
         """
         from ..plots.orders import plot_orders
 
-        return plot_orders(self, ax, **style)
+        names, several = (self.parameter, f"{NORMS[self.norm]} error"), len(self._series) > 1
+        for label, one in self.series.items():
+            own = style | {"label": label} if several else style
+            ax = plot_orders(one.values, one.errors, one.orders, names, ax, **own)
+        assert ax is not None
+        if several:
+            ax.legend()
+        return ax
 
     def _columns(self) -> list[Column]:
         heading = "rate" if self.parameter == "degree" else "order"
+        labels = [label for label in self._series for _ in self._values]
         return [
+            *([Column("scheme", labels, "scheme")] if len(self._series) > 1 else []),
             Column(self.parameter, self.values.tolist(), self.parameter, ".4g"),
             self._column("unknowns", "unknowns"),
-            self._column("error", "L2 error", ".3e"),
+            self._column("error", f"{self.norm} error", ".3e"),
             Column("order", self.orders.tolist(), heading, ".2f"),
             self._column("newton_iterations", "Newton"),
             self._column("seconds", "seconds", ".2f"),
         ]
 
     def _notes(self) -> list[str]:
-        return super()._notes() + [self._note] * bool(self._note)
+        return super()._notes() + list(
+            dict.fromkeys(s.note for s in self._series.values() if s.note)
+        )
 
 
 def convergence(
     problem: Problem | Iterable[Problem],
-    scheme: str | Scheme = "dg-lambda",
+    scheme: str | Scheme | Iterable[Any] = "dg-lambda",
     *,
     t_end: float,
     reference: Reference | Solution | None = None,
+    norm: str = "L2",
     **solve_arguments: Any,
 ) -> Convergence:
     """Refine the mesh, the degree or the time step, and measure the order of convergence.
 
-    The argument that is a list is the one refined: `problem`, `degree` or `dt`.
+    The first of `problem`, `dt` and `degree` that is a list is refined. A list of schemes, or of
+    degrees beside another list, gives a series of runs for each.
 
     Parameters
     ----------
     problem : Problem, or list of Problem
         A list holds the same problem on several meshes. `dt` may then be a list too, with a step
         for each mesh.
-    scheme : str or Scheme, default "dg-lambda"
+    scheme : str, Scheme or list, default "dg-lambda"
+        As `compare` takes them.
     t_end : float
     reference : callable, Field or Solution, optional
         The true density at `t_end`, as a function of ``x``. Without it, errors are measured against
         the finest run, and orders come from the differences between successive runs.
+    norm : {"L2", "H1", "L1", "max"}, default "L2"
+        As in `Field.error`.
     **solve_arguments
         As for `solve`. Every run gets its own `output` and `checkpoint`.
 
@@ -113,25 +151,35 @@ def convergence(
     InputError
         Unless there are two different runs, or three without a reference.
     """
-    arguments = reusable({"t_end": t_end, **solve_arguments})
-    parameter, values, cases = refinements(problem, scheme, arguments, 2 + (reference is None))
-    truths = [checked_reference(reference, case.problem, t_end) for case in cases]
-    rows = [run(case, truth) for case, truth in zip(with_own_files(cases), truths, strict=True)]
-    log_sizes = -values if parameter == "degree" else np.log(values)
-    if reference is not None:
-        orders = from_errors(log_sizes, np.array([row.error for row in rows]))
-        return Convergence(rows, parameter, values, orders)
+    arguments, norm = reusable({"t_end": t_end, **solve_arguments}), checked_norm(norm)
+    parameter, values, runs = refinements(problem, scheme, arguments, 2 + (reference is None))
+    cases = with_own_files([case for some in runs.values() for case in some])
+    rows = run_all(cases, [checked_reference(reference, c.problem, t_end) for c in cases], norm)
+    log_sizes, series = -values if parameter == "degree" else np.log(values), {}
+    for i, label in enumerate(runs):
+        own = rows[i * len(values) : (i + 1) * len(values)]
+        if reference is None:
+            series[label] = _against_the_finest(own, log_sizes, t_end, norm)
+        else:
+            series[label] = Series(own, from_errors(log_sizes, np.array([r.error for r in own])))
+    return Convergence(series, parameter, values, norm)
 
-    done = [i for i, row in enumerate(rows) if reached(row.solution, t_end)]
-    finals, orders = [rows[i].solution.final for i in done], np.full(len(rows), np.nan)
+
+def _against_the_finest(rows: list[Row], log_sizes: Array, t_end: float, norm: str) -> Series:
+    finals = {
+        i: row.solution.final
+        for i, row in enumerate(rows)
+        if row.solution is not None and reached(row.solution, t_end)
+    }
+    done, orders = list(finals), np.full(len(rows), np.nan)
     if len(done) < 2:
-        return Convergence(rows, parameter, values, orders, "Too few runs reached t_end.")
-    for i, final in zip(done[:-1], finals, strict=False):
-        rows[i] = replace(rows[i], error=distance(final, finals[-1]))
-    differences = np.array([distance(*pair) for pair in pairwise(finals)])
+        return Series(rows, orders, "Too few runs reached t_end.")
+    for i in done[:-1]:
+        rows[i] = replace(rows[i], error=error_of(finals[i], finals[done[-1]], norm))
+    differences = np.array([error_of(a, b, norm) for a, b in pairwise(finals.values())])
     orders[done] = from_differences(log_sizes[done], differences)
     note = (
         f"Errors are against the run with {rows[done[-1]].label}. Orders come from the "
         "differences between successive runs."
     )
-    return Convergence(rows, parameter, values, orders, note)
+    return Series(rows, orders, note)

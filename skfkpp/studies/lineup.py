@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -16,17 +16,21 @@ from ..run.solve import checked_scheme
 from .cases import SOLVE_ARGUMENTS, Case, checked_case, is_list, reusable
 
 
-def line_up(problem: Problem, schemes: Any, shared: dict[str, Any]) -> list[Case]:
-    """Return a run for each scheme at each of its degrees."""
+def line_up(
+    problem: Problem, schemes: Any, shared: dict[str, Any], fixed: Set[str] = frozenset()
+) -> list[Case]:
+    """Return a run for each scheme at each of its degrees. All must take the `fixed` arguments."""
     entries = _entries(schemes)
     cases: list[tuple[Case, dict[str, Any]]] = []
     known, has_degrees = set(SOLVE_ARGUMENTS), False
     for scheme, own in entries:
+        for name in fixed & own.keys():
+            raise InputError(f"The study refines {name}, so no scheme can have its own. Drop it.")
         options = {k: v for k, v in own.items() if k not in (*SOLVE_ARGUMENTS, "degree")}
         plain = checked_scheme(problem, scheme, options)
         takes = {*SOLVE_ARGUMENTS, *inspect.signature(type(plain)).parameters}
         known |= takes
-        if plain.max_degree(problem.mesh.dim()) == 1:
+        if plain.max_degree(problem.mesh.dim()) == 1 and "degree" not in fixed:
             takes.discard("degree")
         has_degrees |= "degree" in takes
         given = {name: value for name, value in shared.items() if name in takes} | own

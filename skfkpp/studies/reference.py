@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..model.problem import Problem
-from ..results.field import Field
+from ..results.field import Field, whole
+from ..results.norms import distance
 from ..results.solution import Solution
 
 Reference: TypeAlias = Callable[[Array], ArrayLike] | float
@@ -52,19 +53,10 @@ def checked_reference(reference: Any, problem: Problem, t_end: float) -> Referen
     return reference
 
 
-def distance(field: Field, reference: Reference) -> float:
-    """Return the L² norm of the difference, over the part of the domain that both have."""
-    if not isinstance(reference, Field):
-        return field.error(reference)
-    own, other = field._whole(), reference._whole()
-
-    def covered(x: Array) -> Array:
-        values = other(x, outside=np.nan)
-        if (outside := np.isnan(values)).any():
-            values[outside] = own(x[:, outside])
-        return values
-
-    return own.error(covered)
+def error_of(field: Field, reference: Reference, norm: str) -> float:
+    """Return the norm of the difference, over the part of the domain that both have."""
+    other = whole(reference) if isinstance(reference, Field) else reference
+    return distance(whole(field), other, norm, overhang=True)
 
 
 def _at_time(solution: Solution, t: float) -> Field:

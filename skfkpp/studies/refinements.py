@@ -10,19 +10,21 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..model.problem import Problem
-from .cases import Case, checked_case, is_list
+from .cases import Case, is_list
+from .lineup import line_up
 
 
 def refinements(
-    problem: Any, scheme: Any, arguments: dict[str, Any], least: int
-) -> tuple[str, Array, list[Case]]:
-    """Return the name of what is refined, its values, and at least `least` checked runs."""
+    problem: Any, schemes: Any, arguments: dict[str, Any], least: int
+) -> tuple[str, Array, dict[str, list[Case]]]:
+    """Return the name of what is refined, its values, and `least` or more runs for each series."""
     lists = {"h": list(problem)} if is_list(problem) else {}
-    lists |= {name: arguments[name] for name in ("degree", "dt") if is_list(arguments.get(name))}
-    if list(lists) not in (["h"], ["degree"], ["dt"], ["h", "dt"]):
+    lists |= {"dt": arguments["dt"]} if is_list(arguments.get("dt")) else {}
+    if not lists and is_list(arguments.get("degree")):
+        lists = {"degree": arguments["degree"]}
+    if not lists:
         raise InputError(
-            "Give a list for one of problem, degree and dt, such as dt=[0.2, 0.1, 0.05]. "
-            "Only problem and dt can be refined together."
+            "Give a list for one of problem, dt and degree, such as dt=[0.2, 0.1, 0.05]."
         )
     parameter = next(iter(lists))
     count = len(lists[parameter])
@@ -33,22 +35,29 @@ def refinements(
             f"An order needs two runs and a reference, or three runs, but the list has {count}. "
             "Add a finer one."
         )
-    cases = []
+    lineups = []
     for i in range(count):
         own = {name: values[i] for name, values in lists.items()}
-        cases.append(checked_case("", own.pop("h", problem), scheme, arguments | own))
+        lineups.append(line_up(own.pop("h", problem), schemes, arguments | own, fixed=set(lists)))
     if parameter == "dt" and any(step is None for step in lists["dt"]):
         raise InputError("dt holds None. Give a number for each run.")
-    sizes = [_cell_size(case.problem) for case in cases] if parameter == "h" else lists[parameter]
+    sizes = (
+        [_cell_size(first.problem) for first, *_ in lineups]
+        if parameter == "h"
+        else lists[parameter]
+    )
     order = np.argsort(sizes)[:: 1 if parameter == "degree" else -1]
     values = np.array(sizes)[order]
     if (same := np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0)).any():
         raise InputError(f"Two runs have {parameter} = {values[same.argmax()]:.4g}. Drop one.")
-    return (
-        parameter,
-        values,
-        [cases[i]._replace(label=f"{parameter}={sizes[i]:.4g}") for i in order],
-    )
+    series = {}
+    for runs in zip(*lineups, strict=True):
+        name = runs[0].label
+        prefix = f"{name} " if len(lineups[0]) > 1 else ""
+        series[name] = [
+            runs[i]._replace(label=f"{prefix}{parameter}={sizes[i]:.4g}") for i in order
+        ]
+    return parameter, values, series
 
 
 def _cell_size(problem: Problem) -> float:

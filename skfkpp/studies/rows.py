@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import isclose, nan
 
 import numpy as np
 
-from ..base.errors import ConvergenceError
+from ..base.errors import ConvergenceError, InputError
+from ..forms.registry import scheme_name
+from ..results.field import piecewise
 from ..results.solution import Solution
 from ..run.solve import solve
 from .cases import Case
-from .reference import Reference, distance
+from .reference import Reference, error_of
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,13 @@ class Row:
         Whether any step raised the entropy by more than rounding. None if no rise was seen, but
         the entropy was undefined at some time because u was negative.
     error : float
-        The L² error at `t_end`. NaN without a reference, or if the run ended early.
+        The error at `t_end`. NaN without a reference, or if the run ended early.
     newton_iterations : int
     seconds : float
     failure : str or None
-        When and why the run broke down, if it did.
-    solution : Solution
-        The run, as far as it got.
+        When and why the run broke down, or why the scheme refused the data.
+    solution : Solution or None
+        The run, as far as it got. None if the scheme refused the data.
     """
 
     label: str
@@ -56,10 +59,26 @@ class Row:
     newton_iterations: int
     seconds: float
     failure: str | None
-    solution: Solution = field(repr=False)
+    solution: Solution | None = field(repr=False)
 
 
-def run(case: Case, reference: Reference | None) -> Row:
+def run_all(cases: Sequence[Case], references: Sequence[Reference | None], norm: str) -> list[Row]:
+    """Solve the cases. Input that some refuse is a result; input that all refuse is an error."""
+    rows, refusals = [], []
+    for case, reference in zip(cases, references, strict=True):
+        try:
+            rows.append(_run(case, reference, norm))
+        except InputError as refusal:
+            refusals.append(refusal)
+            name, degree = scheme_name(type(case.scheme)), case.scheme.degree
+            blank = nan, nan, nan, nan, None, nan, 0, nan
+            rows.append(Row(case.label, name, degree, 0, *blank, str(refusal), None))
+    if len(refusals) == len(cases):
+        raise refusals[0]
+    return rows
+
+
+def _run(case: Case, reference: Reference | None, norm: str) -> Row:
     """Solve a case. A breakdown is a result like any other."""
     try:
         solution, failure = solve(case.problem, case.scheme, **case.arguments), None
@@ -68,7 +87,7 @@ def run(case: Case, reference: Reference | None) -> Row:
         failure = str(breakdown).partition(" The run so far is")[0]
     history, stats, error = solution.history, solution.stats, nan
     if reference is not None and reached(solution, case.arguments["t_end"]):
-        error = distance(solution.final, reference)
+        error = error_of(solution.final, reference, norm)
     steps = slice(min(1, len(history) - 1), None)
     return Row(
         label=case.label,
@@ -88,13 +107,13 @@ def run(case: Case, reference: Reference | None) -> Row:
     )
 
 
-def reached(solution: Solution, t_end: float) -> bool:
+def reached(solution: Solution | None, t_end: float) -> bool:
     """Tell whether neither a failure nor a callback ended the run early."""
-    return isclose(solution.final.time, t_end, rel_tol=1e-9)
+    return solution is not None and isclose(solution.final.time, t_end, rel_tol=1e-9)
 
 
 def _entropy_rose(solution: Solution) -> bool | None:
-    entropy, space = solution.history.entropy, solution.final._space
+    entropy, space = solution.history.entropy, piecewise(solution.final).space
     # The integrand is a difference of numbers near 1, so its rounding scales with the domain.
     rounding = 1e-12 * (entropy[:-1] + space.team.sum(space.part.owned_volumes.sum()))
     if (np.diff(entropy) > rounding).any():

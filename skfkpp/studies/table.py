@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from ..base.errors import unknown_name
 from ..files.tables import write_csv
+from ..results.field import piecewise
 from .rows import Row
 
 
@@ -34,8 +35,8 @@ class Column(NamedTuple):
 class Table(ABC):
     """The runs of a study, in order. Index it by number or by label to get one."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
-        self._rows = tuple(rows)
+    def __init__(self, rows: Sequence[Row], norm: str = "L2") -> None:
+        self._rows, self.norm = tuple(rows), norm
 
     def __getitem__(self, key: int | str) -> Row:
         if not isinstance(key, str):
@@ -55,7 +56,8 @@ class Table(ABC):
         """Write a line for each run, with numbers at full precision."""
         columns = [*self._columns(), self._column("failure")]
         names, lines = [c.name for c in columns], zip(*(c.values for c in columns), strict=True)
-        self[0].solution.final._space.team.once(lambda: write_csv(path, names, lines))
+        final = next(row.solution.final for row in self if row.solution is not None)
+        piecewise(final).space.team.once(lambda: write_csv(path, names, lines))
 
     def __repr__(self) -> str:
         first, *others = (column.texts() for column in self._columns() if column.heading)
@@ -88,7 +90,9 @@ class Table(ABC):
     def _notes(self) -> list[str]:
         """Return the paragraphs under the table."""
         return [
-            row.failure if row.label == row.scheme else f"{row.label}: {row.failure}"
+            row.failure
+            if row.label == row.scheme and row.solution is not None
+            else f"{row.label}: {row.failure}"
             for row in self
             if row.failure
         ]

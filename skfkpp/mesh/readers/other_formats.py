@@ -67,7 +67,7 @@ def _read(path: Path, module: str, folder: Path) -> Any:
     # `meshio.read` exits on a bad file, where the reader of each format raises.
     read = getattr(meshio, module).read
     if module == "netgen":
-        read = meshio.netgen._netgen.read_buffer
+        read = meshio.netgen._netgen.read_buffer  # noqa: SLF001 (meshio has no public twin)
     if module in _IN_PLACE:
         return read(str(path))
     copy = folder / f"mesh{path.suffix.lower()}"

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..algebra.solver import LinearSolver, System
+from ..algebra.solver import LinearSolver
+from ..algebra.systems import System
 from ..base.arrays import Array, Indices
 from ..base.stats import Stats
 from ..forms.variables import EMPTY, safe_log
@@ -23,7 +24,7 @@ from ..space.space import Space
 Exchange = tuple[Indices, Array, Array]
 
 
-class LumpedStep:
+class PositiveStep:
     """Solves y - div(ℓ²∇y) = y_old with lumped masses, for data at a space's quadrature points."""
 
     def __init__(self, space: Space, linear_solver: str) -> None:
@@ -57,7 +58,7 @@ class LumpedStep:
             np.logaddexp.at(load, vertices, safe_log(gain) + 2 * EMPTY * (gain <= 0))
 
         coupling, steepness = self._edges(spread, decay)
-        alone = self.linear.algebra.share(load - np.log(mass))
+        alone = self.linear.layout.share(load - np.log(mass))
         log_y = self._newton(coupling, mass, load, self._farthest_reach(steepness, alone))
         return self.space.from_cells(barycentric(self.space.element.doflocs.T).T @ log_y[t])
 
@@ -97,16 +98,16 @@ class LumpedStep:
                 (np.append(steepness.data, peak - log_y), indices, indptr), shape=(n + 1, n + 1)
             )
             reached = peak - dijkstra(graph, indices=n)[:n]
-            log_y = self.linear.algebra.share(reached)
+            log_y = self.linear.layout.share(reached)
             if not team.any(team.size > 1 and (log_y > reached + 1e-6).any()):
                 return log_y
 
     def _newton(self, coupling: sparse.csr_array, mass: Array, load: Array, log_y: Array) -> Array:
         """Solve log(diagonal · y) = log(load + coupling @ y). As it is concave, Newton works."""
-        n, team, owned = len(log_y), self.space.team, self.linear.owned
+        n, team, owned = len(log_y), self.space.team, self.linear.layout.owned
         rows = np.repeat(np.arange(n), np.diff(coupling.indptr))
         diagonal, logs = np.log(mass + coupling.sum(axis=1)), np.log(coupling.data)
-        solver = LinearSolver(self.linear, self._choice, Stats())
+        solver = LinearSolver(self.linear.layout, (), self._choice, Stats())
         for _ in range(100):
             terms, top = logs + log_y[coupling.indices], load.copy()
             np.maximum.at(top, rows, terms)

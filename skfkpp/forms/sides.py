@@ -1,0 +1,112 @@
+"""The traces of the unknown on one side of a batch, computed as an integrand asks for them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..space.batches import Batch, Cells, Side
+from ..space.discretisation import Discretisation
+from .dual import Dual
+from .traces import FLUX, GRAD, SUP_NORM, VALUE
+
+
+class Moment(NamedTuple):
+    """A step to the time t, of length τ, from the unknown `old` at quadrature points."""
+
+    t: float = 0.0
+    tau: float = 1.0
+    old: Array | None = None
+
+
+class Iterate:
+    """The coefficients at which a form is assembled, and what all batches need of them."""
+
+    def __init__(
+        self, discretisation: Discretisation, w: Array, moment: Moment, varied: bool, exact: bool
+    ) -> None:
+        self.discretisation, self.w, self.moment = discretisation, w, moment
+        self.varied, self.exact = varied, exact
+
+    @cached_property
+    def _samples(self) -> Array:
+        return self.discretisation.frame.samples @ self.w[self.discretisation.space.dofs]
+
+    @cached_property
+    def sup_norms(self) -> Array:
+        """The largest |w| on each cell."""
+        return np.maximum(self._samples.max(axis=0), -self._samples.min(axis=0))
+
+    @cached_property
+    def _sup_norm_slopes(self) -> Array:
+        at = np.abs(self._samples).argmax(axis=0)
+        signs = np.sign(self._samples[at, np.arange(len(at))])
+        return self.discretisation.frame.samples[at] * signs[:, None]
+
+    def sup_norm_slope(self, side: Side) -> Array:
+        """Return the derivative of the sup-norm by the unknowns of a side of faces."""
+        return self._sup_norm_slopes[side.cells, self.discretisation.frame.nodes[side.opposite].T]
+
+
+class Traces:
+    """The `Source` of the unknown on side k of a batch."""
+
+    def __init__(self, iterate: Iterate, batch: Batch, k: int, shift: Array | None) -> None:
+        self._iterate, self._batch, self._k, self.side = iterate, batch, k, batch.sides[k]
+        self.shift, self.exact, self.dim = shift, iterate.exact, iterate.discretisation.space.dim
+        self._local = iterate.w[self.side.dofs]
+
+    def trace(self, trace: int) -> Dual:
+        """Return one trace of w."""
+        if trace in (FLUX, SUP_NORM) and isinstance(self._batch, Cells):
+            raise InputError("w.flux and w.sup_norm exist on faces only. On cells, use w.grad.")
+        if trace == VALUE:
+            value = self._batch.tables.evaluate(0, self._local)[0]
+        elif trace == SUP_NORM:
+            value = self._iterate.sup_norms[self.side.cells][None]
+        else:
+            direction = self.direction(trace)
+            assert direction is not None
+            value = np.einsum("aqn,aqn->qn", direction, self._gradient)
+        return Dual(value, {(self._k, trace): 1} if self._iterate.varied else {})
+
+    def past(self) -> tuple[Array, float]:
+        """Return the unknown that the step starts from, and the step's length."""
+        (_, tau, old), batch = self._iterate.moment, self._batch
+        if old is None or not isinstance(batch, Cells):
+            raise InputError("w.rate exists on cells only, and in implicit steps.")
+        old, (table,) = batch.pick(old), batch.tables.traces[0]
+        if len(old) == len(table):
+            return old, tau
+        if batch.lumped:
+            raise InputError("A lumped term uses w.rate. Lump the time derivative too.")
+        return table @ old, tau
+
+    def direction(self, trace: int) -> Array | None:
+        """Return the reference vector that a trace differentiates along; None for the value."""
+        if trace == VALUE:
+            return None
+        if trace == FLUX:
+            return self._stress if isinstance(self._batch, Cells) else self.side.conormal
+        return self._slopes[:, None, trace - GRAD]
+
+    @cached_property
+    def _gradient(self) -> Array:
+        return self._batch.tables.evaluate(1, self._local)
+
+    @cached_property
+    def _stress(self) -> Array:
+        assert isinstance(self._batch, Cells)
+        return np.einsum("abqn,bqn->aqn", self._batch.metric, self._gradient)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """The gradients of the reference coordinates, ``(reference axes, axes, n)``."""
+        discretisation, side = self._iterate.discretisation, self.side
+        if side.opposite is None:
+            return discretisation.space.part.slopes[1:, :, side.cells]
+        return discretisation.frame.slopes(side.cells, side.opposite).transpose(0, 2, 1)

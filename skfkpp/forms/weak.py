@@ -1,0 +1,89 @@
+"""The whole weak form of a step: the scheme's terms, its time derivative and the loads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from ..algebra.systems import System
+from ..base.arrays import Array
+from ..base.errors import InputError
+from ..space.batches import Cells
+from ..space.discretisation import Discretisation
+from .assembly import Assembler, Derivative
+from .linear import Linear
+from .loads import Loads
+from .scheme import Scheme
+from .sides import Moment
+from .terms import AssembledTerm, CellTerm, Term
+from .traces import Test, Unknown
+
+
+class WeakForm:
+    """∫ (u - u_old)/τ v + the scheme's terms + the loads at t + ε/τ ∫ w v.
+
+    Attributes
+    ----------
+    discretisation : Discretisation
+        The one whose quadrature the time derivative uses. Densities are held and measured there.
+    """
+
+    def __init__(self, scheme: Scheme, discretisation: Discretisation) -> None:
+        self.scheme, self.variable = scheme, scheme.variable
+        self.time_derivative = _listed(scheme.time_derivative(discretisation), "time_derivative")
+        self.terms = _listed(scheme.terms(discretisation), "terms")
+        self.assembler = Assembler(discretisation, self.variable)
+        lumped = [isinstance(term, CellTerm) and term.lumped for term in self.time_derivative]
+        plain = all(isinstance(term, CellTerm) for term in self.time_derivative)
+        if self.variable.bounds and not (plain and len(set(lumped)) == 1):
+            raise InputError(
+                "Unless the unknown is u, the time derivative must consist of CellTerms that are "
+                "all lumped, or all not."
+            )
+        self.discretisation = discretisation.lumped if any(lumped) else discretisation
+        self.space = self.discretisation.space
+        self.loads = Loads(self.discretisation)
+
+    def system(self, w: Array, moment: Moment, derivative: Derivative) -> System:
+        """Return the residual, and as much of the Jacobian as is asked for."""
+        terms = self._changes(moment)
+        if epsilon := self.scheme.regularisation:
+            weighted = partial(_regularisation, epsilon / moment.tau)
+            terms.append(CellTerm(weighted, self.space.is_lumped))
+        terms += [*self.terms, *self.loads.terms(moment.t)]
+        return self.assembler.assemble(terms, w, derivative, moment)
+
+    def mass(self, w: Array, t: float) -> System:
+        """Return the derivative of the time-derivative term by the rate of change of w."""
+        moment = Moment(t, 1.0, self.space.at_points(w))
+        return self.assembler.assemble(self._changes(moment), w, Derivative.EXACT, moment)
+
+    def _changes(self, moment: Moment) -> list[Term]:
+        return [
+            self._of_rate(term, moment) if isinstance(term, AssembledTerm) else term
+            for term in self.time_derivative
+        ]
+
+    def _of_rate(self, term: AssembledTerm, moment: Moment) -> AssembledTerm:
+        """Return a term that takes the coefficients of ∂u/∂t as one that takes those of u."""
+        assert moment.old is not None
+        old, tau = self.space.projected(moment.old), moment.tau
+        return AssembledTerm(
+            lambda w: term.residual((w - old) / tau), lambda w: term.jacobian((w - old) / tau) / tau
+        )
+
+
+def _listed(terms: Any, method: str) -> list[Term]:
+    found = list(terms) if isinstance(terms, Sequence) or hasattr(terms, "__iter__") else [terms]
+    for term in found:
+        if not isinstance(term, Term):
+            raise InputError(
+                f"The scheme's {method} returned {term!r:.60}. Return a list of terms, such as "
+                "[forms.CellTerm(integrand)]."
+            )
+    return found
+
+
+def _regularisation(weight: float, w: Unknown, v: Test, cells: Cells) -> Linear:
+    return weight * w.value * v.value

@@ -1,0 +1,31 @@
+"""The likeliest cause of a failed step, and what to do about it."""
+
+from __future__ import annotations
+
+from ..forms.weak import WeakForm
+from ..results.history import History
+
+
+def remedy(form: WeakForm, history: History, t: float) -> str:
+    """Return the advice for a run that failed on its way to the time t."""
+    lowest, discretisation = history.min[-1], form.discretisation
+    if lowest < 0:
+        return (
+            f"The density has gone negative (min u = {lowest:.3g}), and the reaction drives it on "
+            "to -∞. Use 'dg-lambda' or 'cg-lambda', or refine the mesh."
+        )
+    if form.loads.drain(t):
+        return (
+            "A negative source or flux may take more than there is. Model a loss by a negative "
+            "growth rate or a Robin condition."
+        )
+    if (
+        form.space.team.any(discretisation.growth.min() < 0)
+        and history.max[-1] > discretisation.unit
+    ):
+        return "With a negative growth rate, a density above K blows up. Raise the capacity there."
+    penalty = " Leave c_inv out." if getattr(form.scheme, "c_inv", None) else ""
+    return (
+        "The density is probably too steep for the cells. Refine the mesh to a cell size of about "
+        f"√(D/|r|), or try another dt.{penalty}"
+    )
