@@ -13,6 +13,8 @@ from .layout import Layout
 
 #: The separators up to which a factorisation beats multigrid, and up to which it is affordable.
 FASTEST_UP_TO, AFFORDABLE_UP_TO = 260, 5000
+#: As a level of multigrid, it only has to beat one more cycle.
+SHARE_AS_LEVEL = 0.25
 
 
 def factorise(matrix: Any) -> Callable[[Array], Array]:
@@ -36,3 +38,8 @@ def separator(layout: Layout) -> float:
 def is_cheap(layout: Layout) -> bool:
     """Tell whether factorising a matrix of these unknowns beats multigrid."""
     return separator(layout) <= FASTEST_UP_TO
+
+
+def is_cheap_level(layout: Layout) -> bool:
+    """Tell whether multigrid should end at these unknowns, with a factorisation."""
+    return separator(layout) <= SHARE_AS_LEVEL * FASTEST_UP_TO

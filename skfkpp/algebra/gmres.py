@@ -7,22 +7,30 @@ others. The preconditioned residual is close to the error in the unknown.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from math import hypot, isfinite
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
 from .systems import Solved
+from .threads import Threads
 
-RESTART = 30
+#: The iterations before a restart, and those that most solves stay below.
+RESTART, USUAL = 30, 8
+#: The entries of a vector that one thread takes at a time.
+RUN = 65_536
 
 
-def gmres(operator: Callable[[Array], Array], b: Array, accuracy: float, limit: int) -> Solved:
+def gmres(
+    operator: Callable[[Array], Array], b: Array, accuracy: float, limit: int, threads: Threads
+) -> Solved:
     """Solve ``operator(x) = b`` to a relative residual, in at most `limit` iterations."""
     x, r = np.zeros_like(b), b
     target, done = accuracy * float(np.linalg.norm(b)), 0
     while done < limit and isfinite(target):
-        update, steps, left = _cycle(operator, r, target, min(RESTART, limit - done))
+        update, steps, left = _cycle(operator, r, target, min(RESTART, limit - done), threads)
         x, done = x + update, done + steps
         if left <= target:
             return Solved(x, done, accuracy)
@@ -34,21 +42,21 @@ def gmres(operator: Callable[[Array], Array], b: Array, accuracy: float, limit: 
 
 
 def _cycle(
-    operator: Callable[[Array], Array], r: Array, target: float, length: int
+    operator: Callable[[Array], Array], r: Array, target: float, length: int, threads: Threads
 ) -> tuple[Array | float, int, float]:
     """Return the update of one restart cycle, its iterations and the residual norm left."""
     g = [float(np.linalg.norm(r))]
     if g[0] <= target:
         return 0.0, 0, g[0]
-    basis = np.empty((length + 1, len(r)))
-    basis[0] = r / g[0]
+    basis = np.empty((USUAL, len(r)))
+    np.divide(r, g[0], out=basis[0])
     columns: list[list[float]] = []
     rotations: list[tuple[float, float]] = []
     for k in range(length):
         v = operator(basis[k])
-        projections = basis[: k + 1] @ v
-        v -= projections @ basis[: k + 1]
-        h, below = projections.tolist(), float(v @ v) ** 0.5
+        projections = sum(threads.runs(len(v), RUN, partial(_project, basis[: k + 1], v)))
+        squares = threads.runs(len(v), RUN, partial(_remove, basis[: k + 1], projections, v))
+        h, below = np.ravel(projections).tolist(), sum(squares) ** 0.5
         for i, (c, s) in enumerate(rotations):
             h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
         pivot = hypot(h[k], below)
@@ -60,8 +68,22 @@ def _cycle(
         g[k:] = c * g[k], -s * g[k]
         if abs(g[-1]) <= target:
             break
+        if k + 1 == USUAL:
+            basis, first = np.empty((RESTART + 1, len(r))), basis
+            basis[:USUAL] = first
         np.divide(v, below, out=basis[k + 1])
     y = g[:-1]
     for k in reversed(range(len(y))):
         y[k] = (y[k] - sum(columns[j][k] * y[j] for j in range(k + 1, len(y)))) / columns[k][k]
     return np.array(y) @ basis[: len(y)], len(y), abs(g[-1])
+
+
+def _project(basis: Array, v: Array, start: int, stop: int) -> Array:
+    # Unlike a product with a short result, dot lets other threads run.
+    return np.array([np.dot(row[start:stop], v[start:stop]) for row in basis])
+
+
+def _remove(basis: Array, projections: Any, v: Array, start: int, stop: int) -> float:
+    part = v[start:stop]
+    part -= projections @ basis[:, start:stop]
+    return float(np.dot(part, part))

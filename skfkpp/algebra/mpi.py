@@ -25,6 +25,7 @@ class MpiTeam(Team):
     """
 
     def __init__(self) -> None:
+        super().__init__()
         self.comm = MPI.COMM_WORLD
         self.size, self.rank = self.comm.size, self.comm.rank
         self._depth, self._all_know = 0, False

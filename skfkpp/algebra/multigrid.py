@@ -1,39 +1,57 @@
-"""A multigrid cycle: smoothing down to continuous degree 1, and algebraic multigrid below."""
+"""A multigrid cycle: smoothing down the given transfers, and algebraic multigrid below."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyamg
-from pyamg import amg_core
 from scipy import sparse
 
 from ..base.arrays import Array
-from .direct import factorise, is_cheap
+from .direct import factorise, is_cheap_level
+from .kernels import invert_cells, left_over, rows_of, sweep_cells, sweep_down, sweep_up
 from .nodes import node_smoother
-from .transfer import Coarsened, Transfer
+from .products import multiplier
+from .threads import Threads
+from .transfer import Transfer
 
 Apply = Callable[[Array], Array]
 
+#: The unknowns that one Gauss-Seidel sweep runs through, so that threads can share a level.
+SWEEP_LENGTH = 25_000
 
-def cycle(matrix: Any, scales: Array, transfers: Sequence[Transfer]) -> Apply:
-    """Return one V-cycle for a matrix whose rows are divided by e^scales."""
+
+def cycle(
+    matrix: Any,
+    scales: Array,
+    transfers: Sequence[Transfer],
+    threads: Threads,
+    ordered: bool = False,
+) -> Apply:
+    """Return one V-cycle for a matrix whose rows are divided by e^scales.
+
+    It is `ordered` if neighbours have close numbers, as on the coarse side of every transfer.
+    """
     if not transfers:
-        return _algebraic(matrix.tocsr())
+        return _algebraic(matrix.tocsr(), threads)
     transfer, *rest = transfers
+    block = transfer.fine.block
+    matrix = matrix.tobsr(blocksize=(block, block)) if block > 1 else matrix.tocsr()
     level = transfer.coarsen(matrix, scales)
-    if is_cheap(transfer.coarse):
+    if is_cheap_level(transfer.coarse):
         below = factorise(level.matrix)
     else:
-        below = cycle(level.matrix, level.scales, rest)
-    if transfer.fine.block == 1:
-        return _level(matrix, level.restriction, transfer.prolongation, below)
-    return _broken_level(matrix, transfer, level, below)
+        below = cycle(level.matrix, level.scales, rest, threads, ordered=True)
+    correct = _correction(level.restriction, below, transfer.prolongation, threads)
+    if block > 1:
+        return _broken_level(matrix, transfer, correct)
+    return _level(matrix, correct, threads, SWEEP_LENGTH if ordered else matrix.shape[0])
 
 
-def _algebraic(matrix: sparse.csr_array) -> Apply:
+def _algebraic(matrix: sparse.csr_array, threads: Threads) -> Apply:
     rows = 1 / matrix.diagonal()
     hierarchy = pyamg.ruge_stuben_solver(
         sparse.csr_array(sparse.diags_array(rows) @ matrix),
@@ -42,51 +60,72 @@ def _algebraic(matrix: sparse.csr_array) -> Apply:
     )
     below = factorise(hierarchy.levels[-1].A)
     for level in reversed(hierarchy.levels[:-1]):
-        below = _level(level.A, level.R, level.P, below)
+        correct = _correction(level.R.tocsr(), below, level.P.tocsr(), threads)
+        below = _level(level.A, correct, threads, level.A.shape[0])
     return lambda b: below(rows * b)
 
 
-def _broken_level(matrix: Any, transfer: Transfer, level: Coarsened, below: Apply) -> Apply:
+def _correction(restriction: Any, below: Apply, prolongation: Any, threads: Threads) -> Apply:
+    down, up = multiplier(restriction, threads), multiplier(prolongation, threads)
+    return lambda residual: up(below(down(residual)))
+
+
+def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
     """Return the continuous correction, then smoothing of the jumps.
 
     Smoothing before the correction too would cost more than it gains.
     """
-    fine, prolongation, restriction = transfer.fine, transfer.prolongation, level.restriction
-    by_node = transfer.has_linear_blocks or fine.dim == 3
-    image, smoother = (level.image, node_smoother(matrix, transfer)) if by_node else (None, None)
-    sweep = None if transfer.has_linear_blocks else _cell_sweep(matrix, fine.block)
+    threads, smoothers = transfer.fine.team.threads, []
+    if transfer.has_linear_blocks or transfer.fine.dim == 3:
+        image, inverse = (multiplier(m, threads) for m in (matrix, node_smoother(matrix, transfer)))
+        smoothers.append(lambda b, x: x + inverse(b - image(x)))
+    if not transfer.has_linear_blocks:
+        smoothers.append(_cell_sweep(matrix, threads))
 
     def apply(b: Array) -> Array:
-        correction = below(restriction @ b)
-        x = prolongation @ correction
-        if smoother is not None:
-            x += smoother @ (b - image @ correction)
-        if sweep is not None:
-            sweep(x, b)
+        x = correct(b)
+        for smoother in smoothers:
+            x = smoother(b, x)
         return x
 
     return apply
 
 
-def _cell_sweep(matrix: Any, block: int) -> Callable[[Array, Array], None]:
+def _cell_sweep(matrix: Any, threads: Threads) -> Callable[[Array, Array], Array]:
     """Return block Gauss-Seidel over the cells, which inverts the mass matrix of any degree."""
-    matrix, count = matrix.tobsr(blocksize=(block, block)), matrix.shape[0] // block
-    diagonal = matrix.indices == np.repeat(np.arange(count), np.diff(matrix.indptr))
-    inverses = np.linalg.inv(matrix.data[diagonal]).ravel()
-    arrays = matrix.indptr, matrix.indices, matrix.data.ravel()
-    return lambda x, b: amg_core.block_gauss_seidel(*arrays, x, b, inverses, 0, count, 1, block)
+    rows, count = rows_of(matrix), len(matrix.indptr) - 1
+    # Reading the blocks takes most of the time, and a smoother needs few digits of them.
+    stored = np.empty(matrix.data.shape, np.float32)
+    sizes = 1 / np.abs(matrix.diagonal())
+    if not all(threads.split(count, stored.size, partial(invert_cells, rows, sizes, stored))):
+        raise np.linalg.LinAlgError("a cell's block is singular")
+    rows = rows._replace(data=stored.reshape(-1))
+    length = SWEEP_LENGTH // len(rows.block)
+
+    def sweep(b: Array, old: Array) -> Array:
+        new = np.empty_like(old)
+        threads.runs(count, length, partial(sweep_cells, rows, sizes, b, old, new))
+        return new
+
+    return sweep
 
 
-def _level(matrix: Any, restriction: Any, prolongation: Any, below: Apply) -> Apply:
+def _level(matrix: Any, correct: Apply, threads: Threads, length: int) -> Apply:
     """Return a forward sweep, the correction from the level below, and a backward sweep."""
-    matrix, count = matrix.tocsr(), matrix.shape[0]
-    arrays = matrix.indptr, matrix.indices, matrix.data
+    matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
+    size, rows = matrix.shape[0], rows_of(matrix)
+    diagonal = np.flatnonzero(matrix.indices == np.repeat(np.arange(size), np.diff(matrix.indptr)))
+    if len(diagonal) != size:
+        raise np.linalg.LinAlgError("a row has no diagonal entry")
+    places = diagonal.astype(np.uint64)
 
     def apply(b: Array) -> Array:
-        x = np.zeros_like(b)
-        amg_core.gauss_seidel(*arrays, x, b, 0, count, 1)
-        x += prolongation @ below(restriction @ (b - matrix @ x))
-        amg_core.gauss_seidel(*arrays, x, b, count - 1, -1, -1)
+        x, residual = np.empty(size), np.empty(size)
+        threads.runs(size, length, partial(sweep_down, rows, places, b, x))
+        threads.runs(size, length, partial(left_over, rows, places, x, residual))
+        corrected = correct(residual)
+        corrected += x
+        threads.runs(size, length, partial(sweep_up, rows, places, b, corrected, x))
         return x
 
     return apply

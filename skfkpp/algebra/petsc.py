@@ -15,7 +15,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..base.arrays import Array
-from .direct import is_cheap
+from .direct import is_cheap, is_cheap_level
 from .layout import Layout
 from .nodes import node_smoother
 from .systems import Accuracy, Solved, System
@@ -148,10 +148,10 @@ class PetscAlgebra:
             else:
                 smoother.setOperators(matrix)
                 smoother.getPC().setType("sor")
-            restriction, _, local, scales = transfer.coarsen(local, scales)
+            restriction, local, scales = transfer.coarsen(local, scales)
             pc.setMGInterpolation(level, fine.matrix(transfer.prolongation, coarse))
             pc.setMGRestriction(level, coarse.matrix(restriction, fine))
             matrix = coarse.matrix(local)
         bottom = pc.getMGCoarseSolve()
         bottom.setOperators(matrix)
-        bottom.getPC().setType("redundant" if is_cheap(transfer.coarse) else algebraic)
+        bottom.getPC().setType("redundant" if is_cheap_level(transfer.coarse) else algebraic)

@@ -115,7 +115,7 @@ class LinearSolver:
 
 def _algebra(layout: Layout, transfers: Callable[[], list[Transfer]]) -> Algebra:
     if layout.team.comm is None:
-        return LocalAlgebra(transfers)
+        return LocalAlgebra(transfers, layout.team.threads)
     from .petsc import PetscAlgebra
 
     return PetscAlgebra(layout, transfers)

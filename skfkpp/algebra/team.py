@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..base.arrays import Array, Indices
+from .threads import Threads
 
 T = TypeVar("T")
 
@@ -23,6 +24,9 @@ class Team:
     rank = 0
     #: The MPI communicator, if the run uses one.
     comm: Any = None
+
+    def __init__(self) -> None:
+        self.threads = Threads()
 
     def gather(self, value: T) -> list[T]:
         """Return each process's value, on all of them."""

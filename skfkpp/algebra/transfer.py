@@ -9,15 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
-from .direct import is_cheap
+from .direct import is_cheap_level
 from .layout import Layout
+from .products import galerkin_product
 
 
 class Coarsened(NamedTuple):
-    """A level of multigrid. `image` is the fine matrix times the prolongation."""
+    """A level of multigrid."""
 
     restriction: sparse.csr_array
-    image: sparse.csr_array
     matrix: sparse.csr_array
     scales: Array
 
@@ -38,7 +38,7 @@ class Transfer:
         self, fine: Layout, coarse: Layout, prolongation: sparse.csr_array, pattern: Any
     ) -> None:
         self.fine, self.coarse, self.prolongation = fine, coarse, prolongation
-        self._transpose, self._pattern = prolongation.T.tocsr(), pattern
+        self._transpose, self._pattern = prolongation.T.tocsr(), pattern.sorted_indices()
 
     @property
     def has_linear_blocks(self) -> bool:
@@ -56,8 +56,10 @@ class Transfer:
         mean = np.add.reduceat(fine * r.data, starts) / np.add.reduceat(r.data, starts)
         coarse = self.coarse.share(mean)
         r.data *= np.exp(fine - np.repeat(coarse, np.diff(r.indptr)))
-        image = matrix.tocsr() @ self.prolongation
-        return Coarsened(r, image, sparse.csr_array((r @ image).multiply(self._pattern)), coarse)
+        block, threads = self.fine.block, self.fine.team.threads
+        matrix = matrix.tobsr(blocksize=(block, block)) if block > 1 else matrix.tocsr()
+        product = galerkin_product(r, matrix, self.prolongation, self._pattern, threads)
+        return Coarsened(r, product, coarse)
 
 
 def needed(transfers: Iterable[Transfer]) -> list[Transfer]:
@@ -65,6 +67,6 @@ def needed(transfers: Iterable[Transfer]) -> list[Transfer]:
     taken = []
     for transfer in transfers:
         taken.append(transfer)
-        if is_cheap(transfer.coarse):
+        if is_cheap_level(transfer.coarse):
             break
     return taken

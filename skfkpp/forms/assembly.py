@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,21 +54,11 @@ class Assembler:
         iterate = Iterate(self.discretisation, w, moment, bool(derivative), exact)
         scales = self.variable.log_mobility(Dual(w, {})).value
         residual, entries = np.zeros(len(w)), np.zeros(pattern.size if pattern else 0)
-        for batch, integrands in self._work(terms):
-            traces, rows = self._sides(iterate, batch, scales)
-            form = self._form(replace(batch, t=moment.t), traces, integrands)
-            for k, side in enumerate(batch.sides):
-                tests = {trace: c for (owner, trace), c in form.items() if owner == k}
-                pieces = [
-                    ((0 if d is None else 1,), c.data, d) for c, d in _along(tests, traces[k])
-                ]
-                local = batch.tables.integrate(pieces, side.dofs.shape) * rows[k]
-                np.add.at(residual, side.dofs.ravel(), local.ravel())
-                for m, other in enumerate(batch.sides if pattern else ()):
-                    assert pattern is not None
-                    local = _matrices(iterate, batch, tests, traces[k], m, traces[m])
-                    local *= rows[k][:, None]
-                    np.add.at(entries, pattern.positions(side, other), local.ravel())
+        if with_faces:
+            iterate.find_sup_norms()
+
+        work = partial(self._integrals, iterate, scales, pattern, residual, entries)
+        self.discretisation.space.team.threads.each(list(self._work(terms)), work, _call_all)
         matrix = pattern and pattern.matrix(entries)
         for term in terms:
             if isinstance(term, AssembledTerm):
@@ -76,6 +67,31 @@ class Assembler:
                 if derivative:
                     matrix = (sparse.diags_array(factors) @ term.jacobian(w) + matrix).tocsr()
         return System(residual, matrix, scales)
+
+    def _integrals(
+        self,
+        iterate: Iterate,
+        scales: Array,
+        pattern: Pattern | None,
+        residual: Array,
+        entries: Array,
+        work: tuple[Batch, Integrands],
+    ) -> list[Callable[[], None]]:
+        """Integrate over one batch. Return the additions to the totals, which must take turns."""
+        batch, integrands = work
+        additions: list[Callable[[], None]] = []
+        traces, rows = self._sides(iterate, batch, scales)
+        form = self._form(replace(batch, t=iterate.moment.t), traces, integrands)
+        for k, side in enumerate(batch.sides):
+            tests = {trace: c for (owner, trace), c in form.items() if owner == k}
+            pieces = [((0 if d is None else 1,), c.data, d) for c, d in _along(tests, traces[k])]
+            local = batch.tables.integrate(pieces, side.dofs.shape) * rows[k]
+            additions.append(partial(np.add.at, residual, side.dofs.ravel(), local.ravel()))
+            if pattern is not None:
+                for m, other in enumerate(batch.sides):
+                    local = _matrices(iterate, batch, tests, traces[k], m, traces[m])
+                    additions.append(partial(pattern.adder(side, other), entries, local, rows[k]))
+        return additions
 
     def _work(self, terms: Sequence[Term]) -> Iterator[tuple[Batch, Integrands]]:
         discretisation = self.discretisation
@@ -119,6 +135,11 @@ class Assembler:
         return form
 
 
+def _call_all(actions: list[Callable[[], None]]) -> None:
+    for action in actions:
+        action()
+
+
 def _along(tests: dict[int, Dual], traces: Traces) -> Iterator[tuple[Dual, Array | None]]:
     return ((c, traces.direction(trace)) for trace, c in tests.items())
 
@@ -142,8 +163,8 @@ def _matrices(
         if trace == FLUX and isinstance(batch, Cells):
             pieces.append(((1, 1), c.data, batch.metric))
     nodes, count = other.side.dofs.shape
-    local = batch.tables.integrate(pieces, (nodes, nodes, count))
+    local = batch.tables.integrate(pieces, (count, nodes, nodes))
     if by_sup_norm:
         vectors = batch.tables.integrate(by_sup_norm, (nodes, count))
-        local += vectors[:, None] * iterate.sup_norm_slope(other.side)
+        local += np.einsum("in,jn->nij", vectors, iterate.sup_norm_slope(other.side))
     return local

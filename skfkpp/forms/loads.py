@@ -8,8 +8,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..model.boundary import Dirichlet, Flux
-from ..space.batches import Cells, Faces, slices
+from ..space.batches import Cells, Faces
 from ..space.discretisation import Discretisation
+from ..space.slices import slices
 from .dual import Dual
 from .linear import Linear
 from .terms import BorderTerm, CellTerm, Term

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.lazy import lazy
 from ..space.batches import Batch, Cells, Side
 from ..space.discretisation import Discretisation
 from .dual import Dual
@@ -32,24 +32,27 @@ class Iterate:
         self.discretisation, self.w, self.moment = discretisation, w, moment
         self.varied, self.exact = varied, exact
 
-    @cached_property
-    def _samples(self) -> Array:
-        return self.discretisation.frame.samples @ self.w[self.discretisation.space.dofs]
+    def find_sup_norms(self) -> None:
+        """Find the largest |w| on each cell and, if its derivative is wanted, where that lies."""
+        space, samples = self.discretisation.space, self.discretisation.frame.samples
+        count = space.dofs.shape[1]
+        #: The value of w at that place, and the place's number.
+        self.peaks, self._places = np.empty(count), np.empty(count, dtype=np.intp)
 
-    @cached_property
-    def sup_norms(self) -> Array:
-        """The largest |w| on each cell."""
-        return np.maximum(self._samples.max(axis=0), -self._samples.min(axis=0))
+        def find(cells: slice) -> None:
+            values = samples @ self.w[space.dofs[:, cells]]
+            high, low = values.max(axis=0), values.min(axis=0)
+            self.peaks[cells] = peaks = np.where(high >= -low, high, low)
+            if self.exact:
+                self._places[cells] = (values == peaks).argmax(axis=0)
 
-    @cached_property
-    def _sup_norm_slopes(self) -> Array:
-        at = np.abs(self._samples).argmax(axis=0)
-        signs = np.sign(self._samples[at, np.arange(len(at))])
-        return self.discretisation.frame.samples[at] * signs[:, None]
+        space.team.threads.each(space.slices(count, len(samples)), find)
 
     def sup_norm_slope(self, side: Side) -> Array:
         """Return the derivative of the sup-norm by the unknowns of a side of faces."""
-        return self._sup_norm_slopes[side.cells, self.discretisation.frame.nodes[side.opposite].T]
+        frame = self.discretisation.frame
+        slopes = frame.samples[self._places[side.cells], frame.nodes[side.opposite].T]
+        return slopes * np.sign(self.peaks[side.cells])
 
 
 class Traces:
@@ -67,7 +70,7 @@ class Traces:
         if trace == VALUE:
             value = self._batch.tables.evaluate(0, self._local)[0]
         elif trace == SUP_NORM:
-            value = self._iterate.sup_norms[self.side.cells][None]
+            value = np.abs(self._iterate.peaks[self.side.cells])[None]
         else:
             direction = self.direction(trace)
             assert direction is not None
@@ -94,16 +97,16 @@ class Traces:
             return self._stress if isinstance(self._batch, Cells) else self.side.conormal
         return self._slopes[:, None, trace - GRAD]
 
-    @cached_property
+    @lazy
     def _gradient(self) -> Array:
         return self._batch.tables.evaluate(1, self._local)
 
-    @cached_property
+    @lazy
     def _stress(self) -> Array:
         assert isinstance(self._batch, Cells)
         return np.einsum("abqn,bqn->aqn", self._batch.metric, self._gradient)
 
-    @cached_property
+    @lazy
     def _slopes(self) -> Array:
         """The gradients of the reference coordinates, ``(reference axes, axes, n)``."""
         discretisation, side = self._iterate.discretisation, self.side

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import operator
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.lazy import lazy
 from .dual import Dual, as_dual, maximum
 from .linear import Linear
 from .sums import times
@@ -52,32 +52,32 @@ class Unknown:
         self.value = source.trace(VALUE)
         self.log_mobility = variable.log_mobility(self.value)
 
-    @cached_property
+    @lazy
     def grad(self) -> Vector:
         """∇w."""
         return Vector(self._source.trace(GRAD + k) for k in range(self._source.dim))
 
-    @cached_property
+    @lazy
     def flux(self) -> Dual:
         """D∇w·n, on faces. On interior faces it carries the weight of the average."""
         return self._source.trace(FLUX)
 
-    @cached_property
+    @lazy
     def sup_norm(self) -> Dual:
         """The largest |w| on the cell, on faces."""
         return self._source.trace(SUP_NORM)
 
-    @cached_property
+    @lazy
     def density(self) -> Dual:
         """U."""
         return self._tagged(self.variable.scaled_density(self.value, self._mobility, self._shift))
 
-    @cached_property
+    @lazy
     def mobility(self) -> Dual:
         """du/dw."""
         return self._tagged(self._mobility)
 
-    @cached_property
+    @lazy
     def rate(self) -> Dual:
         """∂u/∂t as the time integrator approximates it, on cells."""
         old, tau = self._source.past()
@@ -100,7 +100,7 @@ class Unknown:
             return quantity
         return as_dual(quantity).rescaled(shift)
 
-    @cached_property
+    @lazy
     def _mobility(self) -> Dual:
         """The mobility over e^shift."""
         value = np.exp(self.log_mobility.data - self._shift)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import Array, Indices
 from ..results.piecewise import Piecewise
-from ..space.batches import slices
 from ..space.element import Lagrange, barycentric
+from ..space.slices import slices
 from .sections import Plane, section
 
 #: Coarse meshes are divided further than their degree asks for, up to about this many pieces.

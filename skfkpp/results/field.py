@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..model.coefficients import Reader, reader_of
-from ..space.batches import slices
+from ..space.slices import slices
 from .norms import checked_norm, distance, outside_error
 from .piecewise import Piecewise
 

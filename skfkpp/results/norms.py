@@ -9,9 +9,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError, unknown_name
-from ..space.batches import slices
 from ..space.element import barycentric
 from ..space.quadrature import gauss_rule
+from ..space.slices import slices
 from .piecewise import Piecewise
 
 #: The norms, with the way they are printed in a plot.

@@ -1,4 +1,4 @@
-"""Refusing a run that cannot fit in memory, before it allocates anything."""
+"""The memory of a run: refusing one that cannot fit, and reusing what it frees."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from contextlib import suppress
 from math import comb
 from pathlib import Path
 
+import numpy as np
 import skfem
 
 from ..algebra.team import Team
@@ -63,3 +64,12 @@ def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Tea
             f"{free / 1e9:,.1f} GB are free. Use a coarser mesh, a lower degree, a continuous "
             "scheme, fewer steps or saved times, or backend='petsc' on several machines."
         )
+
+
+def keep_freed_memory() -> None:
+    """Spare temporary arrays their page faults, which can take as long as their arithmetic.
+
+    The GNU allocator gives freed memory back to the system, unless it has seen a larger block
+    freed, of up to 32 MiB. So this shows it one.
+    """
+    np.empty(31 << 20, dtype=np.uint8)

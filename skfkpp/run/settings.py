@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import inf
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Settings:
     save_at: tuple[float, ...]
     threshold: float
     linear_solver: str
+    threads: int
 
     @classmethod
     def checked(
@@ -37,6 +38,7 @@ class Settings:
         save_at: Any,
         threshold: Any,
         linear_solver: Any,
+        threads: Any,
     ) -> Settings:
         """Return the settings for what a user gave, or raise `InputError`."""
         t_end = checked_number("t_end", t_end)
@@ -47,6 +49,8 @@ class Settings:
             raise unknown_name("method", method, METHODS)
         if linear_solver not in LINEAR_SOLVERS:
             raise unknown_name("linear_solver", linear_solver, LINEAR_SOLVERS)
+        if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
+            raise InputError(f"threads is {threads!r}. Give a whole number from 1 up.")
         return cls(
             t_end,
             dt,
@@ -55,6 +59,7 @@ class Settings:
             _default_times(t_end, dt) if save_at is None else _times(save_at, t_end),
             checked_number("threshold", threshold, 0, 1),
             linear_solver,
+            int(threads),
         )
 
 

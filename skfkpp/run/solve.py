@@ -19,7 +19,7 @@ from ..model.problem import Problem, model_of
 from ..results.field import Field
 from ..results.solution import Solution
 from .loop import Run
-from .memory import check_memory
+from .memory import check_memory, keep_freed_memory
 from .settings import Settings
 
 
@@ -40,6 +40,7 @@ def solve(
     backend: str | None = None,
     linear_solver: str = "auto",
     threshold: float = 0.5,
+    threads: int = 1,
     **options: Any,
 ) -> Solution:
     """Solve a problem from t = 0 to `t_end`.
@@ -77,6 +78,8 @@ def solve(
         Sparse LU or multigrid; by default chosen from the size of the problem.
     threshold : float, default 0.5
         The share of K that marks the front, the invaded area and the arrival time.
+    threads : int, default 1
+        The threads that share assembly, multigrid and explicit steps, in each process.
     **options
         For the scheme: `degree` (default 1), `c_inv` for the DG schemes, and `epsilon` for
         ``dg-lambda``.
@@ -93,23 +96,27 @@ def solve(
         If a step cannot be solved. It carries the run so far.
     """
     team = make_team(backend)
-    # The matrix products are small. Threads gain nothing on them, and lose much on a busy machine.
+    # The matrix products are small. BLAS's threads gain nothing on them.
     with team.together(), _thread_pools().limit(limits=1, user_api="blas"):
         chosen = checked_scheme(problem, scheme, options)
-        settings = Settings.checked(t_end, dt, method, rtol, save_at, threshold, linear_solver)
+        settings = Settings.checked(
+            t_end, dt, method, rtol, save_at, threshold, linear_solver, threads
+        )
         if callback is not None and not callable(callback):
             raise InputError(f"callback is {callback!r}. Give a function that takes a Field.")
         if resume and checkpoint is None:
             raise InputError("resume=True needs the file to resume from: pass checkpoint=path.")
         check_memory(problem.mesh, chosen, settings, team)
+        keep_freed_memory()
         series = None if output is None else Series(output, team)
         path = None if checkpoint is None else writable(checkpoint, "checkpoint")
         if series is not None and path == series.path:
             raise InputError(f"output and checkpoint are both {path}. Give each its own file.")
-        run = Run(model_of(problem), chosen, settings, team, series, path)
-        if resume:
-            run.resume()
-        return run.finish(callback, progress)
+        with team.threads.working(settings.threads):
+            run = Run(model_of(problem), chosen, settings, team, series, path)
+            if resume:
+                run.resume()
+            return run.finish(callback, progress)
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,23 +16,13 @@ from .quadrature import simplex_rule
 from .space import Space
 from .tables import Tables
 
-#: Quadrature points in a batch.
-BATCH_POINTS = 16384
-
-
-def slices(count: int, points: int) -> Iterator[slice]:
-    """Cut `count` cells or faces, with so many quadrature points each, into equal batches."""
-    pieces = -(-count * points // BATCH_POINTS)
-    for k in range(pieces):
-        yield slice(k * count // pieces, (k + 1) * count // pieces)
-
 
 def pick(values: Array, chosen: slice | Indices) -> Array:
     """Return some cells' share of an array whose last axis runs over cells, or has length 1."""
     return values if values.shape[-1] == 1 else values[..., chosen]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Side:
     """One cell for each member of a batch.
 

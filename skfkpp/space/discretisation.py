@@ -12,7 +12,7 @@ import skfem
 from ..base.arrays import Array, Indices
 from ..model.coefficients import Points, as_tensor
 from ..model.problem import Model
-from .batches import Cells, FaceFrame, Faces, Side, pick, slices
+from .batches import Cells, FaceFrame, Faces, Side, pick
 from .part import neighbours
 from .quadrature import simplex_rule
 from .space import Space
@@ -128,7 +128,7 @@ class Discretisation:
         space = self.space
         tables = Tables(space.values, space.gradients, space.weights)
         batches = []
-        for chosen in slices(self.mesh.nelements, len(space.weights)):
+        for chosen in space.slices(self.mesh.nelements, len(space.weights)):
             slopes = space.part.slopes[1:, :, chosen]
             tensor = as_tensor(pick(self.diffusion, chosen), space.dim)
             batches.append(
@@ -156,8 +156,12 @@ class Discretisation:
     def faces(self) -> list[Faces]:
         """The interior faces, in batches."""
         cells, opposite = neighbours(self.mesh.t)
-        chunks = slices(cells.shape[1], len(self.frame.tables.weights))
-        return [self.faces_of(cells[:, chunk], opposite[:, chunk]) for chunk in chunks]
+        chunks = self.space.slices(cells.shape[1], len(self.frame.tables.weights))
+        faces: list[Faces] = []
+        self.space.team.threads.each(
+            chunks, lambda chunk: self.faces_of(cells[:, chunk], opposite[:, chunk]), faces.append
+        )
+        return faces
 
     def faces_of(self, cells: Indices, opposite: Indices) -> Faces:
         """Return a batch of faces; `cells` and `opposite` have a row for each side."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -10,8 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, Indices
-from .batches import Batch, Side, slices
+from ..base.compiled import Kernel
+from .batches import Batch, Side
 from .space import Space
+
+#: The entries from which a run gains more by compiled sums than it takes to load Numba.
+WORTH_COMPILING = 300_000
 
 
 class Pattern:
@@ -21,33 +26,30 @@ class Pattern:
     """
 
     def __init__(self, space: Space, faces: Sequence[Batch]) -> None:
-        self.block = 1 if space.continuous else len(space.dofs)
-        self.count = space.size // self.block
-        cells = [Side(some, space.dofs[:, some]) for some in slices(space.dofs.shape[1], 1)]
+        self.block, self.count = space.layout.block, space.size // space.layout.block
+        cells = [Side(some, space.dofs[:, some]) for some in space.slices(space.dofs.shape[1], 1)]
         pairs = [
             *zip(cells, cells, strict=True),
             *(p for f in faces for p in permutations(f.sides)),
         ]
-        keys = [_distinct(self._keys(rows, columns)) for rows, columns in pairs]
+        keys: list[Indices] = []
+        space.team.threads.each(pairs, lambda pair: _distinct(self._keys(*pair)), keys.append)
         self.keys = _distinct(np.concatenate(keys))
         self.size = len(self.keys) * self.block**2
         self._index: Any = np.int32 if self.size < 2**31 else np.int64
         self.indices = (self.keys % self.count).astype(self._index)
         starts = np.arange(self.count + 1) * self.count
         self.indptr = np.searchsorted(self.keys, starts).astype(self._index)
-        self._positions: dict[tuple[int, int], Indices] = {}
-        self._sides: list[Side] = []
+        self._adders: dict[tuple[Side, Side], Callable[..., None]] = {}
 
-    def positions(self, rows: Side, columns: Side) -> Indices:
-        """Return the place of each entry of local matrices ``(nodes, nodes, n)``, flattened."""
-        key = id(rows), id(columns)
-        if key not in self._positions:
-            b = self.block
-            blocks = np.searchsorted(self.keys, self._keys(rows, columns))
-            places = (blocks * b + rows.dofs[:, None] % b) * b + columns.dofs % b
-            self._positions[key] = places.astype(self._index).ravel()
-            self._sides += [rows, columns]  # alive, so that their ids stay theirs
-        return self._positions[key]
+    def adder(self, rows: Side, columns: Side) -> Callable[[Array, Array, Array], None]:
+        """Return the function that adds ``local[n, i, j] * factors[i, n]`` to a matrix's entries.
+
+        It takes the entries, the local matrices and the factors.
+        """
+        if (rows, columns) not in self._adders:
+            self._adders[rows, columns] = self._new_adder(rows, columns)
+        return self._adders[rows, columns]
 
     def matrix(self, data: Array) -> sparse.sparray:
         """Return the matrix with these entries."""
@@ -56,6 +58,15 @@ class Pattern:
             return sparse.csr_array((data, self.indices, self.indptr), shape=shape)
         blocks = data.reshape(-1, self.block, self.block)
         return sparse.bsr_array((blocks, self.indices, self.indptr), shape=shape)
+
+    def _new_adder(self, rows: Side, columns: Side) -> Callable[..., None]:
+        b, blocks = self.block, np.searchsorted(self.keys, self._keys(rows, columns))
+        if b > 1 and self.size >= WORTH_COMPILING:
+            i, j = ((side.dofs.T % b).astype(np.uint8, order="C") for side in (rows, columns))
+            return partial(_add_blocks, blocks.ravel().astype(np.uint64), i, j, (0,) * b)
+        places = (blocks * b + rows.dofs[:, None] % b) * b + columns.dofs % b
+        places = np.moveaxis(places, -1, 0).astype(self._index, order="C")
+        return partial(_add_entries if self.size >= WORTH_COMPILING else _add_at, places)
 
     def _keys(self, rows: Side, columns: Side) -> Indices:
         nodes = slice(None) if self.block == 1 else slice(1)
@@ -67,3 +78,37 @@ def _distinct(keys: Indices) -> Indices:
     """Return the distinct keys, sorted. NumPy's `unique` hashes, which is far slower here."""
     keys = np.sort(keys, axis=None)
     return keys[np.append(True, keys[1:] != keys[:-1])]
+
+
+def _add_at(places: Indices, entries: Array, local: Array, factors: Array) -> None:
+    np.add.at(entries, places.ravel(), (local * factors.T[:, :, None]).ravel())
+
+
+@Kernel
+def _add_entries(places: Indices, entries: Array, local: Array, factors: Array) -> None:
+    for n in range(len(local)):
+        for i in range(local.shape[1]):
+            factor = factors[min(i, len(factors) - 1), n]
+            for j in range(local.shape[2]):
+                entries[np.uint64(places[n, i, j])] += local[n, i, j] * factor
+
+
+@Kernel
+def _add_blocks(
+    blocks: Indices,
+    rows: Indices,
+    columns: Indices,
+    block: tuple[int, ...],
+    entries: Array,
+    local: Array,
+    factors: Array,
+) -> None:
+    size = np.uint64(len(block))  # a tuple's length is known while compiling
+    for n in range(len(local)):
+        for i in range(len(block)):
+            factor, first = (
+                factors[min(i, len(factors) - 1), n],
+                (blocks[n] * size + rows[n, i]) * size,
+            )
+            for j in range(len(block)):
+                entries[first + columns[n, j]] += local[n, i, j] * factor

@@ -16,6 +16,7 @@ from ..model.coefficients import Points
 from .element import Lagrange, barycentric
 from .part import Part
 from .quadrature import simplex_rule
+from .slices import slices
 
 
 class Space:
@@ -89,6 +90,10 @@ class Space:
     def nodes(self) -> Points:
         """The nodes of all cells, each seen from inside its cell."""
         return self.part.points(barycentric(self.element.doflocs.T)).nudged()
+
+    def slices(self, count: int, points: int) -> list[slice]:
+        """Cut cells or faces, with so many points each, into batches for this run's threads."""
+        return slices(count, points, self.team.threads.count)
 
     def at_points(self, w: Array) -> Array:
         """Return the values at the quadrature points."""

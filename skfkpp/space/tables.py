@@ -40,20 +40,22 @@ class Tables:
         return (table.reshape(-1, table.shape[2]) @ coefficients).reshape(*table.shape[:2], -1)
 
     def integrate(self, pieces: Sequence[Piece], shape: tuple[int, ...]) -> Array:
-        """Return the local vectors ``(nodes, n)`` or matrices ``(nodes, nodes, n)`` of a sum."""
+        """Return the local vectors ``(nodes, n)`` or matrices ``(n, nodes, nodes)`` of a sum."""
         if not pieces:
             return np.zeros(shape)
+        count = shape[-1] if len(shape) == 2 else shape[0]
         dim, points = len(self.traces[1]), len(self.weights)
         orders = tuple(dict.fromkeys(kind for kind, _, _ in pieces))
         table = self._table(orders)
-        stack, row = np.empty((table.shape[1] // points, points, shape[-1])), 0
+        stack, row = np.empty((table.shape[1] // points, points, count)), 0
         for kind in orders:
             rows = stack[row : (row := row + dim ** sum(kind))]
             first, *others = ((c, _flat(d)) for other, c, d in pieces if other == kind)
             np.multiply(*first, out=rows)
             for coefficient, direction in others:
                 rows += coefficient * direction
-        return (table @ stack.reshape(-1, shape[-1])).reshape(shape)
+        stack = stack.reshape(-1, count)
+        return table @ stack if len(shape) == 2 else (stack.T @ table.T).reshape(shape)
 
     def _table(self, orders: tuple[tuple[int, ...], ...]) -> Array:
         """Return the matrix from stacked coefficients to local vectors or matrices."""

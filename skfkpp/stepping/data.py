@@ -9,10 +9,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..forms.variables import Variable
-from ..space.batches import slices
 from ..space.discretisation import Discretisation
 from ..space.element import barycentric
 from ..space.quadrature import gauss_rule
+from ..space.slices import slices
 from ..space.space import Space
 from .level import Level
 

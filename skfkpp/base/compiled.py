@@ -1,0 +1,40 @@
+"""Loops that Numba compiles at their first call, and keeps on disk."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from typing import Any
+
+
+class Kernel:
+    """A compiled function that leaves other threads running.
+
+    Numba takes half a second to load, so a run that calls no kernel never imports it. Its cache
+    watches one file only: a kernel may call only those of its own module.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Run the compiled function."""
+        return self._compiled(*arguments)
+
+    @cached_property
+    def _compiled(self) -> Any:
+        import numba
+
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+        try:
+            return numba.njit(self._function, cache=True, **options)
+        except RuntimeError:  # no folder can be written
+            return numba.njit(self._function, **options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What lets one kernel call another."""
+        import numba
+
+        return numba.typeof(self._compiled)

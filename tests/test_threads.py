@@ -1,0 +1,66 @@
+"""Threads change no result, and lose no error."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+from problems import bump, irregular
+
+import skfkpp
+from skfkpp.algebra.threads import Threads
+
+
+@pytest.fixture
+def finely_shared(monkeypatch):
+    for name, value in {
+        "algebra.threads.HANDOVER": 100,
+        "algebra.gmres.RUN": 200,
+        "algebra.multigrid.SWEEP_LENGTH": 300,
+        "algebra.direct.FASTEST_UP_TO": 0,
+        "space.slices.BATCH_POINTS": 500,
+    }.items():
+        monkeypatch.setattr(f"skfkpp.{name}", value)
+
+
+@pytest.mark.parametrize(
+    ("dim", "scheme", "options"),
+    [
+        (2, "dg-lambda", {"degree": 2, "dt": 0.1}),
+        (3, "dg-logit", {"dt": 0.1}),
+        (2, "cg-lambda", {"degree": 3, "dt": 0.1}),
+    ],
+)
+def test_the_result_does_not_depend_on_threads(dim, scheme, options, finely_shared, monkeypatch):
+    mesh = irregular(dim, 14 if dim == 2 else 5)
+    problem = skfkpp.Problem(mesh, bump, diffusion=0.1, boundary={"left": skfkpp.Dirichlet(0.3)})
+    before = threading.active_count()
+    one, three = (skfkpp.solve(problem, scheme, t_end=0.2, threads=n, **options) for n in (1, 3))
+    assert threading.active_count() == before
+    monkeypatch.setattr("skfkpp.space.pattern.WORTH_COMPILING", 0)
+    compiled = skfkpp.solve(problem, scheme, t_end=0.2, threads=2, **options)
+    for other in (three, compiled):
+        np.testing.assert_allclose(other.final.coefficients, one.final.coefficients, atol=1e-12)
+        assert other.stats.linear_fallbacks == 0
+
+
+def test_results_come_in_order_and_errors_come_through():
+    threads, seen, workers = Threads(), [], set()
+
+    def work(k):
+        time.sleep(0.001 * (k % 3))
+        workers.add(threading.get_ident())
+        return 1 / (k - 40)
+
+    with threads.working(3):
+        threads.each(range(30), work, seen.append)
+        with pytest.raises(ZeroDivisionError):
+            threads.each(range(60), work)
+    assert seen == [1 / (k - 40) for k in range(30)]
+    assert len(workers) > 1
+
+
+@pytest.mark.parametrize("threads", [0, 1.5, True, "2"])
+def test_a_bad_count_is_refused(threads):
+    with pytest.raises(skfkpp.InputError, match="threads"):
+        skfkpp.solve(skfkpp.Problem(irregular(1, 2), 1), t_end=1, threads=threads)
