@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from skfkpp import Scheme
 from skfkpp.forms import (
+    IDENTITY,
     Cells,
     CellTerm,
     Discretisation,
@@ -29,7 +30,8 @@ class Galerkin(Scheme):
 
     def terms(self, discretisation: Discretisation) -> list[Term]:
         """Return the diffusion and the reaction on the cells."""
-        return [CellTerm(diffusion), CellTerm(reaction)] if self.reacts else [CellTerm(diffusion)]
+        spreading = CellTerm(diffusion, linear=self.variable is IDENTITY)
+        return [spreading, CellTerm(reaction)] if self.reacts else [spreading]
 
 
 def diffusion(w: Unknown, v: Test, cells: Cells) -> Linear:

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from problems import ball, irregular, probes
+from problems import ball, irregular, probes, with_slivers
 
 import skfkpp
 from skfkpp.results.field import piecewise
@@ -25,14 +25,22 @@ CASES = {
     "cg 3D": (3, 4, "cg-lambda", {"degree": 2, "dt": 0.1}),
     "p1 3D": (3, 9, "p1-u", {"dt": 0.1, "linear_solver": "iterative"}),
     "dg 1D": (1, 16, "dg-lambda", {"degree": 3, "rtol": 1e-2}),
+    "lumped 1D": (1, 200, "p1-lumped", {"t_end": 0.003}),
+    "lumped 2D": (2, 40, "p1-lumped", {"t_end": 0.01}),
+    "lumped 3D": (3, 8, "p1-lumped", {}),
+    "lumped slivers": (3, 7, "p1-lumped", {}),
+    "lumped implicit": (2, 10, "p1-lumped", {"dt": 0.1, "linear_solver": "iterative"}),
+    "lumped bdf": (3, 4, "p1-lumped", {"method": "bdf3", "rtol": 1e-2}),
+    "imex": (2, 8, "cg-u", {"method": "imex", "degree": 2, "rtol": 1e-2}),
 }
+RESUMED = "dg 2D", "cg 2D", "lumped 3D"
 
 
 def run(case, **arguments):
     dim, cells, scheme, settings = CASES[case]
     regions = {"near": lambda x: x[0] < 0.5, "far": lambda x: x[0] >= 0.5}
     problem = skfkpp.Problem(
-        irregular(dim, cells).with_subdomains(regions),
+        (with_slivers if "slivers" in case else irregular)(dim, cells).with_subdomains(regions),
         ball,
         diffusion={"near": 0.03, "far": 0.1},
         growth={"near": 1, "far": -0.5},
@@ -99,7 +107,7 @@ if __name__ == "__main__":
         solution.final(0.5)
     solution.history.to_csv(folder / "history.csv")
     seen["share of the cells"] = len(part.cells) / part.domain.nelements
-    for name in ("dg 2D", "cg 2D"):
+    for name in RESUMED:
         run(
             name,
             backend="petsc",

@@ -46,6 +46,24 @@ def irregular(dim, n, seed=0, refinements=0):
     )
 
 
+def with_slivers(dim, n, thickness=1e-5, count=4):
+    """A regular mesh in which a few vertices lie almost on the face across one of their cells."""
+    grid = (skfem.MeshLine1, skfem.MeshTri, skfem.MeshTet)[dim - 1].init_tensor(
+        *[np.linspace(0, 1, n + 1)] * dim
+    )
+    p, rng = grid.p.copy(), np.random.default_rng(0)
+    for place in np.linspace(0.2, 0.8, count):
+        vertex = np.linalg.norm(grid.p.T - np.r_[place, 0.45, 0.5][:dim], axis=1).argmin()
+        around = grid.t[:, (grid.t == vertex).any(axis=0)]
+        direction = rng.normal(size=dim)
+        before, after = p[:, around], p[:, around] + direction[:, None, None] * (around == vertex)
+        a, b = (np.linalg.det((x[:, 1:] - x[:, :1]).transpose(2, 0, 1)) for x in (before, after))
+        shrinking = (a - b) / a
+        p[:, vertex] += (1 - thickness) / shrinking.max() * direction
+    walls = {"left": lambda x: x[0] == 0, "right": lambda x: x[0] == 1}
+    return type(grid)(p, grid.t).with_boundaries(walls)
+
+
 def rectangle(x, y, nx, ny):
     return skfem.MeshTri.init_tensor(np.linspace(*x, nx + 1), np.linspace(*y, ny + 1))
 

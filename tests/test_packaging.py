@@ -95,7 +95,7 @@ def test_the_example_scheme_does_what_it_says(viscous):
 
 
 def test_built_in_names():
-    names = "cg-lambda cg-logit cg-u dg-lambda dg-logit diffusion p1-lambda p1-u"
+    names = "cg-lambda cg-logit cg-u dg-lambda dg-logit diffusion p1-lambda p1-lumped p1-u"
     assert skfkpp.available_schemes() == names.split()
     with pytest.raises(skfkpp.InputError, match="already named"):
         skfkpp.register_scheme("p1-u", skfkpp.Scheme)
@@ -104,7 +104,7 @@ def test_built_in_names():
 def test_a_plain_run_imports_no_optional_package(tmp_path):
     report = "import sys; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = python("-c", RUN.format(scheme="p1-u") + report, cwd=tmp_path)
-    assert not {"mpi4py", "petsc4py", "pymetis", "matplotlib", "pyamg"} & set(loaded)
+    assert not {"mpi4py", "petsc4py", "pymetis", "matplotlib", "pyamg", "numba"} & set(loaded)
 
 
 def test_asking_for_petsc_without_it_says_how_to_install(monkeypatch):

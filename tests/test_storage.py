@@ -76,6 +76,10 @@ def test_a_large_mesh_keeps_its_order_in_a_file(tmp_path):
         ("cg-logit", {"dt": 0.1, "method": "bdf4"}),
         ("cg-u", {"dt": 0.1, "method": "bdf2"}),
         ("cg-lambda", {"rtol": 1e-3}),
+        ("p1-lumped", {}),
+        ("p1-lumped", {"dt": 0.1, "method": "bdf2"}),
+        ("cg-u", {"method": "imex", "rtol": 1e-5}),
+        ("cg-u", {"method": "imex", "dt": 0.1, "linear_solver": "iterative"}),
     ],
 )
 def test_a_resumed_run_equals_an_unbroken_one_bit_for_bit(scheme, stepping, stop, tmp_path):
@@ -108,9 +112,10 @@ def test_a_resume_just_before_a_source_switches_on_is_bit_for_bit(last, tmp_path
 
 @pytest.mark.parametrize("stepping", [{"dt": 0.1, "method": "bdf4"}, {"rtol": 1e-2}])
 def test_a_step_depends_on_nothing_but_the_state(stepping):
-    arguments = {name: SOLVE_ARGUMENTS[name] for name in signature(Settings.checked).parameters}
-    settings = Settings.checked(**arguments | {"t_end": 1, **stepping})
-    run = Run(model_of(problem()), make_scheme("dg-lambda", {}), settings, Team(), None, None)
+    scheme = make_scheme("dg-lambda", {})
+    given = SOLVE_ARGUMENTS | {"scheme": scheme, "t_end": 1, **stepping}
+    settings = Settings.checked(**{n: given[n] for n in signature(Settings.checked).parameters})
+    run = Run(model_of(problem()), scheme, settings, Team(), None, None)
     with np.errstate(all="ignore"):
         states = [run.stepper.begin(run.data)[1]]
         for _ in range(6):

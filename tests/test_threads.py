@@ -29,6 +29,8 @@ def finely_shared(monkeypatch):
         (2, "dg-lambda", {"degree": 2, "dt": 0.1}),
         (3, "dg-logit", {"dt": 0.1}),
         (2, "cg-lambda", {"degree": 3, "dt": 0.1}),
+        (2, "cg-u", {"degree": 2, "method": "imex", "dt": 0.1}),
+        (3, "p1-lumped", {}),
     ],
 )
 def test_the_result_does_not_depend_on_threads(dim, scheme, options, finely_shared, monkeypatch):

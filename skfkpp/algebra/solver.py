@@ -18,6 +18,8 @@ from .systems import Accuracy, Algebra, Solved, System
 from .transfer import Transfer, needed
 
 LINEAR_SOLVERS = ("auto", "direct", "iterative")
+#: The relative error of a solve that no Newton iteration will correct.
+FULL_ACCURACY = 1e-11
 
 
 class Reuse(NamedTuple):
@@ -73,6 +75,20 @@ class LinearSolver:
                 return solved
         self.forget()
         return solved
+
+    def inverse(self, matrix: Any) -> Callable[[Array], Array | None]:
+        """Return the function that solves systems with one matrix. It gives None if it fails."""
+        scales = np.zeros(matrix.shape[0])
+        if not (self._starts_direct and isinstance(self.algebra, LocalAlgebra)):
+            return lambda b: self.solve(System(b, matrix, scales), lambda x: FULL_ACCURACY).x
+        self.renew(System(scales, matrix, scales), Reuse(True, 0.0, 0.0))
+
+        def substitute(b: Array) -> Array | None:
+            self.stats.linear_solves += 1
+            with self.stats.timing("linear solve"):
+                return self._preconditioner and self._preconditioner(b)
+
+        return substitute
 
     def renew(self, system: System, reuse: Reuse) -> None:
         """Build the preconditioner from this system."""

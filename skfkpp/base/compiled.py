@@ -14,8 +14,8 @@ class Kernel:
     watches one file only: a kernel may call only those of its own module.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], liberties: tuple[str, ...] = ()) -> None:
+        self._function, self._fastmath = function, {"contract", *liberties}
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -26,7 +26,11 @@ class Kernel:
     def _compiled(self) -> Any:
         import numba
 
-        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+        options: dict[str, Any] = {
+            "nogil": True,
+            "error_model": "numpy",
+            "fastmath": self._fastmath,
+        }
         try:
             return numba.njit(self._function, cache=True, **options)
         except RuntimeError:  # no folder can be written
@@ -38,3 +42,8 @@ class Kernel:
         import numba
 
         return numba.typeof(self._compiled)
+
+
+def reduction(function: Callable[..., Any]) -> Kernel:
+    """Return a kernel of finite numbers whose sums may run in any order, and so faster."""
+    return Kernel(function, ("reassoc", "nnan", "nsz"))

@@ -4,7 +4,8 @@ from ..space.batches import Cells, Faces
 from ..space.discretisation import Discretisation
 from .dual import Dual, exp
 from .linear import Linear
-from .terms import AssembledTerm, CellTerm, FaceTerm, Term
+from .lumped import LumpedScheme
+from .terms import AssembledTerm, CellTerm, EdgeTerm, FaceTerm, Term, VertexTerm
 from .traces import Pair, Test, Unknown, jump, lagged, larger, mean, stiffness
 from .variables import EXPONENTIAL, IDENTITY, LOGISTIC
 from .vectors import dot
@@ -18,13 +19,16 @@ __all__ = [
     "Cells",
     "Discretisation",
     "Dual",
+    "EdgeTerm",
     "FaceTerm",
     "Faces",
     "Linear",
+    "LumpedScheme",
     "Pair",
     "Term",
     "Test",
     "Unknown",
+    "VertexTerm",
     "dot",
     "exp",
     "jump",

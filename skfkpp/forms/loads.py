@@ -24,10 +24,7 @@ class Loads:
     def __init__(self, discretisation: Discretisation) -> None:
         self.discretisation = discretisation
         model, part = discretisation.model, discretisation.space.part
-        self.present = model.source is not None or bool(model.borders)
-        readers = [model.source, *(v for b in model.borders for v in b.values.values())]
-        #: Whether any of them may change with time.
-        self.vary = any(read is not None and read.has_function for read in readers)
+        self.present, self.vary = model.has_loads, model.loads_vary
         self._points = discretisation.samples if model.source is not None else None
         self._borders = []
         for border in model.borders:

@@ -23,10 +23,14 @@ class CellTerm:
     lumped : bool, default False
         Integrate with the vertices as quadrature points, and with the coefficients of each cell's
         centre. It needs degree 1.
+    linear : bool, default False
+        Promise that the term is linear in the unknown and constant in time. ``method="imex"`` then
+        assembles it only once.
     """
 
     integrand: Callable[[Unknown, Test, Cells], Linear]
     lumped: bool = False
+    linear: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,12 @@ class FaceTerm:
     integrand : callable
         Takes the unknown and the test function, each on both sides, and the faces, and returns
         the integrand.
+    linear : bool, default False
+        As for a `CellTerm`.
     """
 
     integrand: Callable[[Pair, Pair, Faces], Linear]
+    linear: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,4 +74,35 @@ class AssembledTerm:
     jacobian: Callable[[Array], Any]
 
 
-Term: TypeAlias = CellTerm | FaceTerm | BorderTerm | AssembledTerm
+@dataclass(frozen=True)
+class EdgeTerm:
+    """The diffusion Σⱼ wᵢⱼ (uᵢ - uⱼ) at vertex i, with the weights wᵢⱼ = -∫ D∇vᵢ·∇vⱼ.
+
+    Parameters
+    ----------
+    diffusion : ndarray
+        D on each cell, shaped like the discretisation's.
+    limit : float
+        Along an edge of negative weight, uᵢ - uⱼ counts only up to `limit` times the distance of
+        either end from 0, or from the larger of K and the highest density.
+    """
+
+    diffusion: Array
+    limit: float
+
+
+@dataclass(frozen=True)
+class VertexTerm:
+    """The term mᵢ (linear · uᵢ + quadratic · uᵢ²) at vertex i, whose lumped mass is mᵢ.
+
+    Parameters
+    ----------
+    linear, quadratic : float or ndarray
+        One value, or one for each vertex.
+    """
+
+    linear: Any = 0.0
+    quadratic: Any = 0.0
+
+
+Term: TypeAlias = CellTerm | FaceTerm | BorderTerm | AssembledTerm | EdgeTerm | VertexTerm

@@ -121,7 +121,8 @@ class Identity(Variable):
         return w - other
 
     def logistic(self, w: Dual, capacity: Array, mobility: Dual, shift: Array) -> Dual:
-        return w * (1 - w / capacity)
+        crowding = w.data * (1 / capacity)
+        return w.chain(w.data * (1 - crowding), 1 - 2 * crowding if w.slopes else 0)
 
     def own_entropy(self, w: Array, u: Array) -> Array:
         return u * u / 2

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.errors import InputError
@@ -16,7 +18,7 @@ from .linear import Linear
 from .loads import Loads
 from .scheme import Scheme
 from .sides import Moment
-from .terms import AssembledTerm, CellTerm, Term
+from .terms import AssembledTerm, CellTerm, EdgeTerm, Term, VertexTerm
 from .traces import Test, Unknown
 
 
@@ -59,6 +61,13 @@ class WeakForm:
         moment = Moment(t, 1.0, self.space.at_points(w))
         return self.assembler.assemble(self._changes(moment), w, Derivative.EXACT, moment)
 
+    def moments(self, values: Array) -> Array:
+        """Return ∫ u v as the time derivative takes it, for u at the quadrature points."""
+        moment, zero = Moment(0.0, 1.0, values), np.zeros(self.space.size)
+        return -self.assembler.assemble(
+            self._changes(moment), zero, Derivative.NONE, moment
+        ).residual
+
     def _changes(self, moment: Moment) -> list[Term]:
         return [
             self._of_rate(term, moment) if isinstance(term, AssembledTerm) else term
@@ -77,6 +86,8 @@ class WeakForm:
 def _listed(terms: Any, method: str) -> list[Term]:
     found = list(terms) if isinstance(terms, Sequence) or hasattr(terms, "__iter__") else [terms]
     for term in found:
+        if isinstance(term, EdgeTerm | VertexTerm):
+            raise InputError(f"A scheme with a {type(term).__name__} must be a forms.LumpedScheme.")
         if not isinstance(term, Term):
             raise InputError(
                 f"The scheme's {method} returned {term!r:.60}. Return a list of terms, such as "

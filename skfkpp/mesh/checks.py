@@ -7,6 +7,9 @@ import numpy as np
 from ..base.errors import InputError
 from .volumes import orientation
 
+#: The cells that are measured at a time, so that temporary arrays stay in the cache.
+CHUNK = 8192
+
 
 def cell_error(corners: np.ndarray, fault: str, remedy: str) -> InputError:
     """Return the error for faulty cells, given as coordinates ``(dim, corners, cells)``."""
@@ -38,7 +41,8 @@ def check_finite(points: np.ndarray) -> None:
 
 def check_simplices(p: np.ndarray, t: np.ndarray) -> None:
     """Refuse degenerate and repeated simplices, and intervals that overlap."""
-    flat = orientation(np.take(p, t, axis=1)) == 0
+    pieces = np.array_split(t, 1 + t.shape[1] // CHUNK, axis=1)
+    flat = np.concatenate([orientation(np.take(p, some, axis=1)) == 0 for some in pieces])
     if flat.any():
         measure = ("length", "area", "volume")[len(p) - 1]
         raise cell_error(
@@ -46,7 +50,11 @@ def check_simplices(p: np.ndarray, t: np.ndarray) -> None:
             f"is degenerate: it has no {measure}",
             "Remove such cells, or make the mesh again.",
         )
-    ordered = np.sort(t, axis=0)
+    # Sorting one hash for each cell finds the few that could be repeated.
+    hashes: np.ndarray = np.random.default_rng(0).integers(0, 2**60, size=(p.shape[1],))
+    keys = np.concatenate([np.take(hashes, some).sum(axis=0) for some in pieces])
+    ascending = np.sort(keys)
+    ordered = np.sort(t[:, np.isin(keys, ascending[1:][ascending[1:] == ascending[:-1]])], axis=0)
     ordered = ordered[:, np.lexsort(ordered)]
     repeated = (ordered[:, 1:] == ordered[:, :-1]).all(axis=0)
     if repeated.any():

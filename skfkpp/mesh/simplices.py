@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import skfem
@@ -15,6 +16,7 @@ from ..base.errors import AccuracyWarning, InputError
 from .cells import SKFEM_SHAPES, Block, used_points
 from .checks import check_finite, check_indices, check_simplices
 from .facets import facets_of
+from .kept import kept
 from .split import split
 
 STRAIGHTENED = (
@@ -33,7 +35,7 @@ class Simplices:
         The simplices, with the input's subdomains and boundaries and no unused points.
     parent : ndarray
         For each simplex, the input cell it is part of: ``values[..., parent]`` takes cell
-        data across.
+        data across. Ascending.
     interpolation : scipy.sparse.csr_array
         Vertices by input points: ``interpolation @ values`` takes point data across.
     """
@@ -43,7 +45,7 @@ class Simplices:
     interpolation: sparse.csr_array
 
 
-def as_simplices(mesh: object) -> Simplices:
+def as_simplices(mesh: Any) -> Simplices:
     """Check a scikit-fem mesh, and split its cells into conforming straight simplices.
 
     Parameters
@@ -67,13 +69,18 @@ def as_simplices(mesh: object) -> Simplices:
     AccuracyWarning
         If second-order cells were straightened.
     """
-    return _convert(_usable(mesh))
+    mesh = _usable(mesh)
+    simplices = kept(mesh).get_or_make("simplices", lambda: _convert(mesh))
+    if len(mesh.elem.doflocs) > len(mesh.t):
+        warnings.warn(STRAIGHTENED, AccuracyWarning, stacklevel=2)
+    return simplices
 
 
 def _convert(mesh: skfem.Mesh) -> Simplices:
     shape, rows = SKFEM_SHAPES[mesh.refdom]
     count = mesh.p.shape[1]
-    block = Block(shape, mesh.t[rows].astype(np.int64), np.arange(mesh.nelements))
+    check_indices(mesh.t, count)
+    block = Block(shape, mesh.t[rows], np.arange(mesh.nelements))
     used = used_points([block], count)
     check_finite(mesh.p[:, used])
     if isinstance(mesh, skfem.MeshLine1 | skfem.MeshTri1 | skfem.MeshTet1) and (
@@ -82,9 +89,7 @@ def _convert(mesh: skfem.Mesh) -> Simplices:
         check_simplices(mesh.p, mesh.t)
         return Simplices(mesh, block.ids, sparse.eye_array(count, format="csr"))
 
-    result = split(mesh.p, [block])
-    if len(mesh.elem.doflocs) > len(rows):
-        warnings.warn(STRAIGHTENED, AccuracyWarning, stacklevel=3)
+    result = split(mesh.p, [replace(block, corners=block.corners.astype(np.int64))])
     subdomains = {
         name: np.flatnonzero(np.isin(result.parent, block.ids[cells] if len(cells) else []))
         for name, cells in (mesh.subdomains or {}).items()
@@ -128,5 +133,4 @@ def _usable(mesh: object) -> skfem.Mesh:
             f"A {name} needs points of shape ({dim}, n) and cells of shape ({corners}, m), "
             f"but has {mesh.p.shape} and {mesh.t.shape}. Transpose them if need be."
         )
-    check_indices(mesh.t, mesh.p.shape[1])
     return mesh

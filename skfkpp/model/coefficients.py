@@ -5,66 +5,29 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, singledispatch
+from functools import singledispatch
 from typing import Any, Literal
 
 import numpy as np
 import skfem
 
-from ..base.arrays import Array, Indices
+from ..base.arrays import Array
 from ..base.errors import InputError, unknown_name
 from ..mesh.data import PointData
 from ..mesh.simplices import Simplices
+from .points import CHUNK, Points
 
 Sign = Literal["any", "not negative", "positive"]
-
-
-@dataclass(frozen=True)
-class Points:
-    """The same reference points in each of several cells.
-
-    Attributes
-    ----------
-    cells : ndarray of shape (n,)
-        The cells, as the problem's mesh numbers them.
-    vertices : ndarray of shape (dim + 1, n)
-        Their vertices.
-    weights : ndarray of shape (dim + 1, q)
-        The barycentric coordinates of the points.
-    """
-
-    mesh: skfem.Mesh
-    cells: Indices
-    vertices: Indices
-    weights: Array
-
-    @cached_property
-    def x(self) -> Array:
-        """The coordinates, of shape ``(dim, q, n)``."""
-        return self.interpolate(self.mesh.p)
-
-    def interpolate(self, values: Array) -> Array:
-        """Interpolate values at the mesh's vertices, which run along the last axis."""
-        return self.weights.T @ values[..., self.vertices]
-
-    def within(self, chosen: Indices | slice) -> Points:
-        """Return the points in some of the cells."""
-        return Points(self.mesh, self.cells[chosen], self.vertices[:, chosen], self.weights)
-
-    def nudged(self) -> Points:
-        """Move points off the cells' borders, to read a discontinuous function from inside."""
-        weights = self.weights + 1e-9 * (1 / len(self.weights) - self.weights)
-        return Points(self.mesh, self.cells, self.vertices, weights)
 
 
 Reader = Callable[[Points, float], Array]
 
 
 @singledispatch
-def reader_of(given: Any, mesh: skfem.Mesh) -> Reader | None:
+def reader_of(given: Any, mesh: skfem.Mesh) -> tuple[Reader, Array | None] | None:
     """Return the reader on a mesh of data that have a grid of their own, and else None.
 
+    With it come the values at the vertices, if the data are linear between them.
     The modules that define such data register them here.
     """
     return None
@@ -102,23 +65,53 @@ class Coefficient:
         self._simplices = simplices
         self._dim = simplices.mesh.dim()
         self.has_function = False
+        #: Whether it is constant on each cell.
+        self.is_cellwise = True
+        #: Its values at the vertices, if it is linear between them.
+        self.at_vertices: Array | None = None
+        self._is_checked = False
         self._constants: list[Callable[..., Any]] = []
         self._read = self._reader(given)
+        if isinstance(given, Mapping):
+            self.at_vertices = None
 
     def __call__(self, points: Points, t: float = 0.0) -> Array:
         """Return the values, broadcastable to ``(q, n)``, or ``(dim, dim, q, n)`` for tensors."""
+        if self.is_cellwise and self._is_checked:
+            return self._read(points, t)
+        if len(points.cells) * points.weights.shape[1] > 2 * CHUNK and not self.is_cellwise:
+            return self._in_chunks(points, t)
         values = self._read(points, t)
-        self._check(values, points)
+        for chosen in points.chunks()[: 1 if values.shape[-1] == 1 else None]:
+            self._check(values[..., chosen], points.within(chosen))
+        self._is_checked = points.everywhere
+        return values
+
+    def _in_chunks(self, points: Points, t: float) -> Array:
+        chunks = points.chunks()
+        parts = [self(points.within(chosen), t) for chosen in chunks]
+        if all(part.shape[-2:] == (1, 1) and np.array_equal(part, parts[0]) for part in parts):
+            return parts[0]
+        return self._joined(list(zip(chunks, parts, strict=True)), len(points.cells))
+
+    def _joined(self, parts: list[tuple[Any, Array]], count: int) -> Array:
+        """Return the values on so many cells, given those on groups of them."""
+        if any(part.ndim == 4 for _, part in parts):
+            parts = [(chosen, as_tensor(part, self._dim)) for chosen, part in parts]
+        values = np.empty((*np.broadcast_shapes((1,), *(p.shape[:-1] for _, p in parts)), count))
+        for chosen, part in parts:
+            values[..., chosen] = part
         return values
 
     def _reader(self, given: Any) -> Reader:
         if isinstance(given, Mapping):
             return self._by_region(given)
-        if not self.timed and (read := reader_of(given, self._simplices.mesh)) is not None:
+        if not self.timed and (found := reader_of(given, self._simplices.mesh)) is not None:
+            self.is_cellwise, (read, self.at_vertices) = False, found
             return read
         if callable(given):
             self._check_signature(given)
-            self.has_function = True
+            self.has_function, self.is_cellwise = True, False
             return lambda points, t: self._call(given, points, t)
         values = self._numbers(given)
         square = (self._dim, self._dim)
@@ -127,12 +120,16 @@ class Coefficient:
         if self.tensor and values.ndim == 3 and values.shape[:2] != square:
             values = np.moveaxis(values, 0, -1)
         parent, interpolation = self._simplices.parent, self._simplices.interpolation
-        cells, vertices = int(parent.max()) + 1, interpolation.shape[1]
+        cells, vertices = int(parent[-1]) + 1, interpolation.shape[1]
         if values.shape[:-1] == () or (self.tensor and values.shape[:-1] == square):
             if values.shape[-1] == cells and not isinstance(given, PointData):
-                return lambda points, t: values[..., None, parent[points.cells]]
+                own = values if len(parent) == cells else values[..., parent]
+                own = np.ascontiguousarray(own)[..., None, :]
+                own.flags.writeable = False
+                return lambda points, t: own if points.everywhere else own[..., points.cells]
             if values.shape[-1] == vertices:
                 rows = values.reshape(-1, vertices) @ interpolation.T
+                self.is_cellwise, self.at_vertices = False, rows.reshape(*values.shape[:-1], -1)
                 return lambda points, t: points.interpolate(rows.reshape(*values.shape[:-1], -1))
         forms = f", or {square} tensors in either form" if self.tensor else ""
         raise InputError(
@@ -161,18 +158,12 @@ class Coefficient:
                 for chosen, reader in zip(groups, readers, strict=True)
                 if len(chosen)
             ]
-            if any(part.ndim == 4 for _, part in parts):
-                parts = [(chosen, as_tensor(part, self._dim)) for chosen, part in parts]
-            shape = np.broadcast_shapes((1,), *(part.shape[:-1] for _, part in parts))
-            values = np.empty((*shape, len(points.cells)))
-            for chosen, part in parts:
-                values[..., chosen] = part
-            return values
+            return self._joined(parts, len(points.cells))
 
         return read
 
     def _call(self, function: Callable[..., Any], points: Points, t: float) -> Array:
-        x = points.x.reshape(self._dim, -1).copy()  # the function may write to it
+        x = points.x.copy().reshape(self._dim, -1)  # the function may write to it
         values = self._evaluate(function, x, t)
         count, square = x.shape[1], (self._dim, self._dim)
         if self.tensor and values.shape == (count, *square) != (*square, count):
@@ -193,7 +184,7 @@ class Coefficient:
 
     def _evaluate(self, function: Callable[..., Any], x: Array, t: float) -> Array:
         try:
-            return self._numbers(function(x, t) if self.timed else function(x))
+            return self._numbers(function(x, t) if self.timed else function(x), False)
         except (ValueError, TypeError) as error:
             if not re.search("truth value of an array|to Python scalars", str(error)):
                 raise
@@ -232,7 +223,7 @@ class Coefficient:
         except ValueError:  # compiled functions have no signature to look at
             pass
 
-    def _numbers(self, given: Any) -> Array:
+    def _numbers(self, given: Any, copy: bool = True) -> Array:
         try:
             values = stacked(given)
         except ValueError:
@@ -242,16 +233,14 @@ class Coefficient:
                 f"{self.name} must give real numbers, not {given!r:.60}. Use a number, a function, "
                 "an array with a value for each cell, or a dict by region name."
             )
-        return values.astype(float)
+        return values.astype(float, copy=copy)
 
     def _check(self, values: Array, points: Points) -> None:
         demands = [("finite", np.isfinite(values))]
         if values.ndim == 4 and demands[0][1].all():
             size = np.abs(values).max(axis=(0, 1))
             demands.append(("symmetric", np.abs(values - values.swapaxes(0, 1)) <= 1e-6 * size))
-            stack = np.moveaxis(values, (0, 1), (-2, -1))
-            minors = [np.linalg.slogdet(stack[..., :k, :k])[0] for k in range(1, self._dim + 1)]
-            demands.append(("positive definite", np.array(minors)[None] > 0))
+            demands.append(("positive definite", _is_definite(values / np.maximum(size, 1e-300))))
         elif self.sign != "any":
             demands.append((self.sign, values > 0 if self.sign == "positive" else values >= 0))
         for demand, met in demands:
@@ -263,6 +252,15 @@ class Coefficient:
                     f"{self.name} is {values[..., q, n].tolist()} at x = ({where}). "
                     f"Make it {demand} everywhere."
                 )
+
+
+def _is_definite(tensor: Array) -> Array:
+    """Tell by Gaussian elimination where symmetric tensors are positive definite."""
+    pivot = tensor[0, 0]
+    if len(tensor) == 1:
+        return pivot > 0
+    rest = pivot * tensor[1:, 1:] - tensor[1:, :1] * tensor[:1, 1:]
+    return (pivot > 0) & _is_definite(rest)
 
 
 def as_tensor(values: Array, dim: int) -> Array:

@@ -13,7 +13,11 @@ from ..base.arrays import Indices
 from ..base.errors import InputError, unknown_name
 from ..mesh.simplices import Simplices, as_simplices
 from .boundary import Condition, Dirichlet, Flux, Robin
-from .coefficients import Coefficient, Points, Sign
+from .coefficients import Coefficient, Sign
+from .points import Points, centres
+
+#: The cells in which a new problem tries each function.
+TRIED_CELLS = 20_000
 
 
 class Border(NamedTuple):
@@ -36,6 +40,17 @@ class Model(NamedTuple):
     capacity: Coefficient
     source: Coefficient | None
     borders: list[Border]
+
+    @property
+    def has_loads(self) -> bool:
+        """Whether there is a source or a boundary condition."""
+        return self.source is not None or bool(self.borders)
+
+    @property
+    def loads_vary(self) -> bool:
+        """Whether any of those may change with time."""
+        readers = [self.source, *(v for border in self.borders for v in border.values.values())]
+        return any(read is not None and read.has_function for read in readers)
 
 
 class Problem:
@@ -98,12 +113,12 @@ class Problem:
             _borders(boundary, simplices),
         )
 
-        corners = self.mesh.dim() + 1
-        everywhere = np.arange(self.mesh.nelements)
-        centres = Points(self.mesh, everywhere, self.mesh.t, np.full((corners, 1), 1 / corners))
+        # Arrays are checked whole. A run checks each value that it takes from a function.
+        everywhere = centres(self.mesh)
+        some = everywhere.within(slice(None, None, 1 + self.mesh.nelements // TRIED_CELLS))
         for read in (model.initial, model.diffusion, model.growth, model.capacity, model.source):
             if read is not None:
-                read(centres)
+                read(everywhere if read.is_cellwise else some)
 
     def __repr__(self) -> str:
         return f"<Problem on {self.mesh.nelements} cells in {self.mesh.dim()}D>"

@@ -140,5 +140,5 @@ def whole(field: Field) -> Piecewise:
 
 
 @reader_of.register
-def _reader(given: Field, mesh: skfem.Mesh) -> Reader:
+def _reader(given: Field, mesh: skfem.Mesh) -> tuple[Reader, Array | None]:
     return whole(given).reader(mesh)

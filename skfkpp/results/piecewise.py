@@ -11,7 +11,8 @@ import skfem
 from ..base.arrays import Array, Indices
 from ..forms.dual import Dual
 from ..forms.variables import Variable
-from ..model.coefficients import Points, Reader
+from ..model.coefficients import Reader
+from ..model.points import Points
 from ..space.space import Space
 
 
@@ -67,12 +68,14 @@ class Piecewise:
         along = np.einsum("ani,in->an", slopes, local) * self.unit * np.exp(log_mobility.value)
         return np.einsum("an,ain->in", along, self.space.part.slopes[1:, :, cells])
 
-    def reader(self, mesh: skfem.Mesh) -> Reader:
-        """Return the reader of this whole function as a coefficient on a mesh."""
+    def reader(self, mesh: skfem.Mesh) -> tuple[Reader, Array | None]:
+        """Return what `reader_of` does, for this whole function as a coefficient on a mesh."""
         part = self.space.part
         same = np.array_equal(mesh.t, self.mesh.t) and np.array_equal(mesh.p, self.mesh.p)
 
         def read(points: Points, t: float) -> Array:
+            if same and is_linear:
+                return self.of(points.interpolate(self.w))
             if same and np.array_equal(points.vertices, part.vertices[:, points.cells]):
                 return self.in_cells(points.weights[1:], points.cells)
             x = points.x.reshape(part.dim, -1)
@@ -82,4 +85,5 @@ class Piecewise:
                 cells[missed], reference[:, missed] = nearest
             return self.at(cells, reference).reshape(points.x.shape[1:])
 
-        return read
+        is_linear = self.space.continuous and self.space.degree == 1 and not self.variable.bounds
+        return read, self.of(self.w) if same and is_linear else None

@@ -13,6 +13,7 @@ from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
 from ..model.coefficients import as_tensor
 from ..model.problem import Border
+from ..space.vertices import VertexSpace
 from ..stepping.data import InitialData
 from .settings import Settings
 
@@ -39,7 +40,13 @@ def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
         "growth": discretisation.growth,
         "capacity": discretisation.capacity * discretisation.unit,
     }
-    return Identity(choices, {name: space.integral(v * weights) for name, v in values.items()})
+    sums = {}
+    for name, v in values.items():
+        if isinstance(space, VertexSpace) and name != "diffusion":
+            sums[name] = space.integral(v * (2 + np.cos(space.global_dofs)))
+        else:
+            sums[name] = (space.plain if len(v) == 1 else space).integral(v * weights)
+    return Identity(choices, sums)
 
 
 def _plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -14,15 +15,12 @@ from ..base.errors import ConvergenceError
 from ..base.stats import Stats
 from ..files.checkpoint import Checkpoint
 from ..files.series import Series
+from ..forms.discretise import discretise
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
-from ..forms.weak import WeakForm
 from ..model.problem import Model
 from ..results.field import Field
 from ..results.solution import Solution
-from ..space.discretisation import Discretisation
-from ..space.part import Part
-from ..space.space import Space
 from ..stepping.data import InitialData
 from ..stepping.level import Level
 from ..stepping.state import State, flattened, rebuilt
@@ -53,15 +51,14 @@ class Run:
         self.checkpoint: Checkpoint | None = None
         self.stats = Stats(scheme_name(type(scheme)), int(scheme.degree), settings.method)
         with self.stats.timing("set-up"), np.errstate(all="ignore"):
-            space = Space(Part(model.mesh, team), int(scheme.degree), scheme.continuous)
-            self.form = form = WeakForm(scheme, Discretisation(model, space, scheme.reacts))
-            self.stats.unknowns = space.layout.total_size
+            self.form = form = discretise(model, scheme, team)
+            self.stats.unknowns = form.space.layout.total_size
             self.stepper = make_stepper(form, settings, self.stats)
             self.data = InitialData(form.discretisation, scheme.variable)
             self.recorder = Recorder(form, settings, self.stats, series)
             if checkpoint is not None:
                 own = identity(scheme, self.data, settings)
-                self.checkpoint = Checkpoint(checkpoint, form.space, own, settings.t_end)
+                self.checkpoint = Checkpoint(checkpoint, form.space.plain, own, settings.t_end)
 
     def resume(self) -> None:
         """Go to where the checkpoint is, if there is one."""
@@ -73,6 +70,9 @@ class Run:
         if state.substep is not None and t_end != self.settings.t_end:
             return  # the substeps were cut to fit the old end, and so few are soon made again
         self.state = state
+        if solution.stats.method != self.stats.method:  # a later end has changed the choice
+            settings = replace(self.settings, method=solution.stats.method)
+            self.stepper = make_stepper(self.form, settings, self.stats)
         vars(self.stats).update(vars(solution.stats))
         self._began -= self.stats.seconds
         with np.errstate(all="ignore"):
@@ -106,7 +106,7 @@ class Run:
         if self.state is not None:
             self.state = self.stepper.advance(self.state)
         else:
-            with self.stats.timing("first guess"):
+            with self.stats.timing("start"):
                 first, self.state = self.stepper.begin(self.data)
             self.recorder.begin(self.data, first)
         saved = self.recorder.step(self.state.levels[0], partial(self.stepper.at, self.state))
@@ -131,7 +131,7 @@ class Run:
         self.recorder.keep_latest()
         self.recorder.latest.replicate()
         solution = self._solution()
-        advice = remedy(self.form, solution.history, max(failure.t, self._t))
+        advice = remedy(self.form, solution.history, self.stats.method, max(failure.t, self._t))
         error = ConvergenceError(
             f"{self.stats.scheme} could not step on from t = {solution.final.time:.6g}: {failure}. "
             f"{advice} The run so far is in this error's .solution."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import logit
 
 from ..base.arrays import Array
 from ..forms.variables import Variable
@@ -13,13 +12,7 @@ from ..stepping.level import Level
 
 
 class Measures:
-    """Measures states, and keeps the time at which each node first reached the threshold.
-
-    Attributes
-    ----------
-    arrival : ndarray
-        That time for each unknown; NaN until then.
-    """
+    """Measures levels, cell by cell."""
 
     def __init__(
         self, discretisation: Discretisation, variable: Variable, threshold: float
@@ -33,17 +26,20 @@ class Measures:
         self.regions = [str(name) for name in part.domain.subdomains or {}]
         self._members = list((part.mesh.subdomains or {}).values())
         self._sizes = space.team.sum(np.array([part.owned_volumes[m].sum() for m in self._members]))
-        self._threshold, self._capacity = threshold, space.from_cells(discretisation.nodal_capacity)
-        self._level = variable.unknown(threshold * discretisation.nodal_capacity)
-        self.arrival = np.full(space.size, np.nan)
-        self._before: tuple[float, Array] | None = None
+        capacity = discretisation.nodal_capacity
+        #: K at each unknown.
+        self.capacity = space.from_cells(capacity)
+        self._level = variable.unknown(threshold * capacity)
         points, self._fine_weights = gauss_rule(space.dim, (1, 16, 6)[space.dim - 1])
         if space.dim == 1:
             points = np.linspace(0, 1, 129)[None]
         self._fine = space.element.tabulate(points)[0]
 
-    def row(self, level: Level, nodal: Array, iterations: int) -> list[float]:
-        """Return the history's row for a level whose unknown is `nodal` at each cell's nodes."""
+    def row(self, level: Level, iterations: int, nodal: Array | None = None) -> list[float]:
+        """Return the history's row for a level. One without coefficients needs `nodal` values."""
+        if nodal is None:
+            assert level.w is not None
+            nodal = level.w[self.space.dofs]
         space, unit, u = self.space, self.discretisation.unit, level.density
         masses, (mass, own_entropy) = space.integrals(u), level.totals
         ends = self.variable.density(
@@ -72,21 +68,6 @@ class Measures:
             iterations,
             *(unit * np.array(by_region) / self._sizes),
         ]
-
-    def watch(self, t: float, density: Array) -> None:
-        """Note the nodes that have reached the threshold since the last call."""
-        share = density / self._capacity
-        new = np.flatnonzero((share >= self._threshold) & np.isnan(self.arrival))
-        if self._before is None:
-            self.arrival[new] = t
-        else:
-            t_before, before = self._before
-            path = np.array([before[new], np.full(len(new), self._threshold), share[new]])
-            # Logistic growth is linear in the logit.
-            path = np.where((path[0] > 1e-3 * path[1]) & (path[2] < 0.999), logit(path), path)
-            fraction = (path[1] - path[0]) / (path[2] - path[0])
-            self.arrival[new] = t_before + (t - t_before) * fraction
-        self._before = t, share
 
     def _invasion(self, excess: Array) -> tuple[float, float]:
         """Return the measure in which a polynomial is not negative, and its last root in 1D."""

@@ -12,11 +12,12 @@ import skfem
 
 from ..algebra.team import Team
 from ..base.errors import InputError
+from ..forms.lumped import LumpedScheme
 from ..forms.scheme import Scheme
 from ..space.quadrature import simplex_rule
 from ..space.space import quadrature_order
 from ..stepping.fixed import step_count
-from ..stepping.formulas import METHODS
+from ..stepping.formulas import ORDERS
 from .settings import Settings
 
 
@@ -25,6 +26,10 @@ def estimate(mesh: skfem.Mesh, scheme: Scheme, settings: Settings) -> tuple[floa
     dim, cells, p = mesh.dim(), mesh.nelements, scheme.degree
     nodes, points = comb(p + dim, dim), len(simplex_rule(dim, quadrature_order(dim, p))[1])
     unknowns = mesh.p.shape[1] * p**dim if scheme.continuous else cells * nodes
+    history = 200 * step_count(settings.t_end, settings.dt) if settings.dt else 0
+    if isinstance(scheme, LumpedScheme):
+        by_vertex = 8 * len(settings.save_at) + (1500 if settings.method in ORDERS else 400)
+        return 45 * dim * cells + by_vertex * unknowns + history, unknowns
     if scheme.continuous:
         matrices = 36 * cells * nodes**2
     else:  # the Jacobian, its copies in the preconditioner, and the places of the face entries
@@ -32,8 +37,7 @@ def estimate(mesh: skfem.Mesh, scheme: Scheme, settings: Settings) -> tuple[floa
     if settings.linear_solver == "direct" and dim > 1:
         matrices += 12 * unknowns * (25 * unknowns**0.15 if dim == 2 else 2 * unknowns**0.6)
     vectors = 8 * unknowns * (60 + len(settings.save_at))
-    at_points = 8 * cells * points * (10 + 2 * METHODS[settings.method])
-    history = 200 * step_count(settings.t_end, settings.dt) if settings.dt else 0
+    at_points = 8 * cells * points * (10 + 2 * ORDERS.get(settings.method, 1))
     return matrices + vectors + at_points + 250 * dim * cells + history, unknowns
 
 

@@ -11,16 +11,19 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.stats import Stats
 from ..files.series import Series
+from ..forms.discretise import Form
+from ..forms.lumped import LumpedForm
 from ..forms.variables import IDENTITY
-from ..forms.weak import WeakForm
 from ..results.field import Field, piecewise
 from ..results.history import COLUMNS, history_from_table, history_table
 from ..results.piecewise import Piecewise
 from ..results.solution import Solution
 from ..stepping.data import InitialData
 from ..stepping.level import Level
+from .arrivals import Arrivals
 from .measures import Measures
 from .settings import Settings
+from .vertex_measures import VertexMeasures
 
 
 class Recorder:
@@ -34,12 +37,19 @@ class Recorder:
 
     latest: Piecewise
 
-    def __init__(
-        self, form: WeakForm, settings: Settings, stats: Stats, series: Series | None
-    ) -> None:
-        self.space, self.variable, self.unit = form.space, form.variable, form.discretisation.unit
+    def __init__(self, form: Form, settings: Settings, stats: Stats, series: Series | None) -> None:
+        self.space, self.variable, self.unit = (
+            form.space.plain,
+            form.variable,
+            form.discretisation.unit,
+        )
         self.stats, self._series = stats, series
-        self._measures = Measures(form.discretisation, form.variable, settings.threshold)
+        self._measures = (
+            VertexMeasures(form.discretisation, settings.threshold)
+            if isinstance(form, LumpedForm)
+            else Measures(form.discretisation, form.variable, settings.threshold)
+        )
+        self._arrivals = Arrivals(self._measures.capacity, settings.threshold)
         self._pending = deque(settings.save_at)
         self._fields: list[Piecewise] = []
         self._rows = array("d")
@@ -52,8 +62,8 @@ class Recorder:
         else:
             shown, w = data.field()
             self.latest = Piecewise(shown, self.variable, w, 0.0, self.unit)
-            self._rows.extend(self._measures.row(data.level, data.nodal, 0))
-            self._measures.watch(0.0, self.space.from_cells(data.nodal_density))
+            self._rows.extend(self._measures.row(data.level, 0, data.nodal))
+            self._arrivals.watch(0.0, self.space.from_cells(data.nodal_density))
         if self._pending and self._pending[0] == 0:
             self._pending.popleft()
             self._keep(self.latest)
@@ -89,8 +99,8 @@ class Recorder:
         self.latest = piecewise(solution.final)
         self._rows.extend(history_table(solution.history).ravel())
         self._iterations = self.stats.newton_iterations
-        self._measures.watch(self.latest.time, self.variable.density(self.latest.w))
-        self._measures.arrival = piecewise(solution.arrival_time).w.copy()
+        self._arrivals.watch(self.latest.time, self.variable.density(self.latest.w))
+        self._arrivals.resume(piecewise(solution.arrival_time).w)
         for field in solution:
             self._keep(piecewise(field))
         while self._pending and self._pending[0] <= self.latest.time * (1 + 1e-12):
@@ -100,14 +110,14 @@ class Recorder:
         assert level.w is not None
         with self.stats.timing("diagnostics"):
             self.latest = self._field(level.w, level.t)
-            self._rows.extend(self._measures.row(level, level.w[level.space.dofs], iterations))
-            self._measures.watch(level.t, level.variable.density(level.w))
+            self._rows.extend(self._measures.row(level, iterations))
+            self._arrivals.watch(level.t, level.variable.density(level.w))
 
     def _field(self, w: Array, t: float) -> Piecewise:
         return Piecewise(self.space, self.variable, w, t, self.unit)
 
     def _arrival(self, t: float) -> Piecewise:
-        times = self._measures.arrival
+        times = self._arrivals.times
         times = np.where(times <= t * (1 + 1e-12), times, np.nan)
         return Piecewise(self.space, IDENTITY, times, t, 1.0, "arrival_time")
 

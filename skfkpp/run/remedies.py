@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..forms.weak import WeakForm
+from ..forms.discretise import Form
 from ..results.history import History
 
 
-def remedy(form: WeakForm, history: History, t: float) -> str:
+def remedy(form: Form, history: History, method: str, t: float) -> str:
     """Return the advice for a run that failed on its way to the time t."""
     lowest, discretisation = history.min[-1], form.discretisation
     if lowest < 0:
@@ -14,6 +14,8 @@ def remedy(form: WeakForm, history: History, t: float) -> str:
             f"The density has gone negative (min u = {lowest:.3g}), and the reaction drives it on "
             "to -∞. Use 'dg-lambda' or 'cg-lambda', or refine the mesh."
         )
+    if method == "imex":
+        return "Take a shorter dt, leave dt out, or choose an implicit method."
     if form.loads.drain(t):
         return (
             "A negative source or flux may take more than there is. Model a loss by a negative "

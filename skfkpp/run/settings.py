@@ -11,8 +11,15 @@ import numpy as np
 
 from ..algebra.solver import LINEAR_SOLVERS
 from ..base.errors import InputError, unknown_name
+from ..forms.lumped import LumpedScheme
+from ..forms.registry import scheme_name
+from ..forms.scheme import Scheme
 from ..stepping.fixed import step_count
-from ..stepping.formulas import METHODS
+from ..stepping.formulas import ORDERS
+
+METHODS = *ORDERS, "explicit", "imex"
+#: The method of a lumped scheme for which neither `dt` nor a method is given.
+CHEAPEST = "cheapest"
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Settings:
     @classmethod
     def checked(
         cls,
+        scheme: Scheme,
         t_end: Any,
         dt: Any,
         method: Any,
@@ -43,10 +51,6 @@ class Settings:
         """Return the settings for what a user gave, or raise `InputError`."""
         t_end = checked_number("t_end", t_end)
         dt = None if dt is None else checked_number("dt", dt)
-        if method is None:
-            method = "euler" if dt else "bdf5"
-        if not isinstance(method, str) or method not in METHODS:
-            raise unknown_name("method", method, METHODS)
         if linear_solver not in LINEAR_SOLVERS:
             raise unknown_name("linear_solver", linear_solver, LINEAR_SOLVERS)
         if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
@@ -54,7 +58,7 @@ class Settings:
         return cls(
             t_end,
             dt,
-            method,
+            _method(method, scheme, dt),
             checked_number("rtol", rtol, 0.99e-10, 1),
             _default_times(t_end, dt) if save_at is None else _times(save_at, t_end),
             checked_number("threshold", threshold, 0, 1),
@@ -71,6 +75,25 @@ def checked_number(name: str, value: Any, low: float = 0, high: float = inf) -> 
         wanted = "a positive number" if high == inf else f"a number between {low:.0g} and {high:g}"
         raise InputError(f"{name} is {value!r}. Give {wanted}.")
     return float(value)
+
+
+def _method(method: Any, scheme: Scheme, dt: float | None) -> str:
+    is_lumped, name = isinstance(scheme, LumpedScheme), scheme_name(type(scheme))
+    if method is None:
+        return "euler" if dt else CHEAPEST if is_lumped else "bdf5"
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if method == "explicit" and not is_lumped:
+        raise InputError(
+            f"method='explicit' needs lumped masses in u, which {name!r} does not have. Use "
+            "'p1-lumped', or leave the method out."
+        )
+    if method == "imex" and (scheme.variable.bounds or is_lumped or scheme.regularisation):
+        raise InputError(
+            f"method='imex' takes linear steps in u, which cannot keep the bounds of {name!r}. Use "
+            "'cg-u' or 'p1-u', or leave the method out."
+        )
+    return method
 
 
 def _default_times(t_end: float, dt: float | None) -> tuple[float, ...]:

@@ -100,7 +100,7 @@ def solve(
     with team.together(), _thread_pools().limit(limits=1, user_api="blas"):
         chosen = checked_scheme(problem, scheme, options)
         settings = Settings.checked(
-            t_end, dt, method, rtol, save_at, threshold, linear_solver, threads
+            chosen, t_end, dt, method, rtol, save_at, threshold, linear_solver, threads
         )
         if callback is not None and not callable(callback):
             raise InputError(f"callback is {callback!r}. Give a function that takes a Field.")

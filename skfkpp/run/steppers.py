@@ -4,30 +4,53 @@ from __future__ import annotations
 
 from ..base.errors import InputError
 from ..base.stats import Stats
-from ..forms.weak import WeakForm
+from ..forms.discretise import Form
+from ..forms.lumped import LumpedForm
 from ..stepping.adaptive import AdaptiveSteps
 from ..stepping.bdf import BdfStep
 from ..stepping.equation import StepEquation
+from ..stepping.explicit import ExplicitSteps
 from ..stepping.fixed import FixedSteps
-from ..stepping.formulas import METHODS
+from ..stepping.formulas import ORDERS
+from ..stepping.imex import ImexStep, ImexSteps
 from ..stepping.stepper import Stepper
-from .settings import Settings
+from .settings import CHEAPEST, Settings
+
+#: The longest rΔt at which a semi-implicit step follows the growth to a per cent.
+IMEX_LIMIT = 2
 
 
-def make_stepper(form: WeakForm, settings: Settings, stats: Stats) -> Stepper:
+def make_stepper(form: Form, settings: Settings, stats: Stats) -> Stepper:
     """Return the stepper, or raise `InputError` if its step cannot work."""
     _check_step_length(settings, form.discretisation.top_growth)
-    step, order = (
-        BdfStep(StepEquation(form, settings.linear_solver, stats)),
-        METHODS[settings.method],
-    )
+    method = settings.method
+    if isinstance(form, LumpedForm) and method in (CHEAPEST, "explicit"):
+        explicit = ExplicitSteps(form, settings.t_end, settings.dt, settings.rtol, stats)
+        method = stats.method = (
+            "explicit" if method != CHEAPEST or explicit.is_cheaper() else "bdf5"
+        )
+        if method == "explicit":
+            return explicit
+    elif method == "imex" and not isinstance(form, LumpedForm):
+        one = ImexStep(form, settings.linear_solver, stats)
+        return ImexSteps(one, settings.t_end, settings.dt, settings.rtol)
+    step, order = BdfStep(StepEquation(form, settings.linear_solver, stats)), ORDERS[method]
     if settings.dt is None:
         return AdaptiveSteps(step, settings.t_end, settings.rtol, order)
     return FixedSteps(step, settings.t_end, settings.dt, order)
 
 
 def _check_step_length(settings: Settings, growth: float) -> None:
-    if settings.dt is not None and growth * min(settings.dt, settings.t_end) >= 1:
+    if settings.dt is None:
+        return
+    if settings.method == "imex":
+        if growth * min(settings.dt, settings.t_end) > IMEX_LIMIT:
+            raise InputError(
+                f"dt = {settings.dt:g} is too long for the growth rate r = {growth:g}: an explicit "
+                f"reaction needs rΔt ≤ {IMEX_LIMIT}. Take dt up to {IMEX_LIMIT / growth:g}, or "
+                "leave it out for adaptive steps."
+            )
+    elif growth * min(settings.dt, settings.t_end) >= 1:
         raise InputError(
             f"dt = {settings.dt:g} is too long for the growth rate r = {growth:g}: an implicit "
             "step follows a small density only if rΔt < 1 (r * dt < 1). Take dt below "

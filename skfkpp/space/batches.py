@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..model.coefficients import Points, as_tensor
+from ..model.coefficients import as_tensor
+from ..model.points import Points
 from .element import barycentric
 from .quadrature import simplex_rule
 from .space import Space

@@ -10,7 +10,8 @@ import numpy as np
 import skfem
 
 from ..base.arrays import Array, Indices
-from ..model.coefficients import Points, as_tensor
+from ..model.coefficients import as_tensor
+from ..model.points import Points
 from ..model.problem import Model
 from .batches import Cells, FaceFrame, Faces, Side, pick
 from .part import neighbours
@@ -36,7 +37,7 @@ class Discretisation:
     """
 
     def __init__(self, model: Model, space: Space, reacts: bool, unit: float | None = None) -> None:
-        self.model, self.space, self.mesh, self._reacts = model, space, space.part.mesh, reacts
+        self.model, self.space, self._reacts = model, space, reacts
         if unit is None:
             places = space.quadrature_points, space.nodes
             unit = float(space.team.max(max(model.capacity(points).max() for points in places)))
@@ -46,6 +47,11 @@ class Discretisation:
     def lumped(self) -> Discretisation:
         """The same with the vertices as quadrature points, and the coefficients of the centres."""
         return Discretisation(self.model, self.space.lumped, self._reacts, self.unit)
+
+    @property
+    def mesh(self) -> skfem.Mesh:
+        """The cells that this process holds."""
+        return self.space.part.mesh
 
     @property
     def samples(self) -> Points:

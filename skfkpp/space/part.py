@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import combinations
 from math import factorial
+from typing import Any, TypeVar
 
 import numpy as np
 import skfem
@@ -13,9 +15,22 @@ from scipy.spatial import KDTree
 from ..algebra.team import Team
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
+from ..mesh.kept import Kept, kept
 from ..mesh.split import simplex_mesh
-from ..model.coefficients import Points
+from ..model.points import Points, centres
 from .locate import Locator
+
+T = TypeVar("T")
+
+#: The cells above which an order that keeps neighbours close in memory pays.
+REORDERED_ABOVE = 3000
+
+
+def kept_property(make: Callable[[Part], T]) -> Any:
+    """Return a property that is worked out once for each mesh, on one process."""
+    return property(
+        lambda part: part.kept.get_or_make(make.__name__, lambda: make(part)), doc=make.__doc__
+    )
 
 
 class Part:
@@ -25,44 +40,67 @@ class Part:
     ----------
     domain : skfem.Mesh
         The whole mesh.
-    mesh : skfem.Mesh
-        The cells held here, each with its vertices in ascending order.
-    cells : ndarray
-        Their numbers in the whole mesh, ghosts last. On a large mesh they are in an order that
-        keeps neighbours close in memory.
-    owners : ndarray
-        The process that owns each.
     is_whole : bool
         Whether these are all the cells, in the mesh's own order.
+    kept : Kept
+        What has been derived from these cells alone.
     """
 
     def __init__(self, domain: skfem.Mesh, team: Team, reorder: bool = True) -> None:
         self.domain, self.team, self.dim = domain, team, int(domain.dim())
+        self._reorder = reorder and self.dim > 1 and domain.nelements > REORDERED_ABOVE
+        self.is_whole = team.size == 1 and not self._reorder
+        self.kept = kept(domain).get_or_make(self._reorder, Kept) if team.size == 1 else Kept()
+        self.cells, self.owners = self.kept.get_or_make("cells", self._cells)
+
+    def _cells(self) -> tuple[Indices, Indices]:
+        """Return the cells' numbers in the whole mesh, ghosts last, and the owner of each."""
+        domain, team = self.domain, self.team
         owners = team.partition(domain.nelements, lambda: neighbours(np.sort(domain.t, axis=0))[0])
-        touched = np.zeros(domain.p.shape[1], dtype=bool)
-        touched[domain.t[:, owners == team.rank]] = True
-        self.cells: Indices = np.flatnonzero(touched[domain.t].any(axis=0))
-        reorder &= self.dim > 1 and domain.nelements > 3000
-        if reorder:
-            self.cells = self.cells[
-                KDTree(domain.p[:, domain.t[:, self.cells]].mean(axis=1).T).indices
-            ]
-        self.cells = self.cells[np.argsort(owners[self.cells] != team.rank, kind="stable")]
-        self.is_whole = team.size == 1 and not reorder
-        self.owners = owners[self.cells]
-        self.vertices: Indices = np.sort(domain.t[:, self.cells], axis=0)
-        touched[self.vertices] = True
-        local = np.cumsum(touched) - 1
+        cells = np.arange(domain.nelements)
+        if team.size > 1:
+            touched = np.zeros(domain.p.shape[1], dtype=bool)
+            touched[domain.t[:, owners == team.rank]] = True
+            cells = np.flatnonzero(touched[domain.t].any(axis=0))
+        if self._reorder:
+            cells = cells[KDTree(centres(domain).x[:, 0, cells].T).indices]
+        if team.size > 1:
+            cells = cells[np.argsort(owners[cells] != team.rank, kind="stable")]
+        return cells, owners[cells]
+
+    @kept_property
+    def vertices(self) -> Indices:
+        """Each cell's vertices in ascending order, as the whole mesh numbers them."""
+        return np.sort(self.domain.t[:, self.cells], axis=0)
+
+    @kept_property
+    def global_vertices(self) -> Indices:
+        """The number in the whole mesh of each vertex here, ascending."""
+        if self.team.size == 1:
+            return np.arange(self.domain.p.shape[1])
+        return np.flatnonzero(np.bincount(self.vertices.ravel()))
+
+    @kept_property
+    def mesh(self) -> skfem.Mesh:
+        """The cells held here, each with its vertices in ascending order."""
+        domain, local = self.domain, np.zeros(self.domain.p.shape[1], dtype=np.int32)
+        local[self.global_vertices] = np.arange(len(self.global_vertices))
         regions = {
             name: self.find(np.arange(domain.nelements)[cells])[1]
             for name, cells in (domain.subdomains or {}).items()
         }
-        self.mesh = simplex_mesh(
-            domain.p[:, touched],
+        return simplex_mesh(
+            domain.p[:, self.global_vertices],
             local[self.vertices],
             _subdomains=regions or None,
-            _boundaries=domain.boundaries if team.size == 1 else None,
+            _boundaries=domain.boundaries if self.team.size == 1 else None,
         )
+
+    @property
+    def simplices(self) -> tuple[Array, Indices]:
+        """The points and the cells held here, with their vertices in the order of `centres`."""
+        mesh = self.domain if self.is_whole else self.mesh
+        return mesh.p, mesh.t
 
     @cached_property
     def whole(self) -> Part:
@@ -96,35 +134,45 @@ class Part:
 
     def points(self, weights: Array) -> Points:
         """Return the points with these barycentric coordinates in every cell."""
-        return Points(self.domain, self.cells, self.vertices, weights)
+        return Points(self.domain, self.cells, self.vertices, weights, self.is_whole)
 
-    @property
+    @kept_property
     def centres(self) -> Points:
         """The centre of every cell."""
+        if self.is_whole:
+            return centres(self.domain)
         return self.points(np.full((self.dim + 1, 1), 1 / (self.dim + 1)))
+
+    @kept_property
+    def corners(self) -> Points:
+        """Each vertex, as a point of one of its cells."""
+        cells = np.empty(len(self.global_vertices), dtype=np.intp)
+        for corner in self.simplices[1]:
+            cells[corner] = self.cells
+        return Points(self.domain, cells, self.global_vertices[None], np.ones((1, 1))).located()
 
     def _edges(self) -> Array:
         """Return the Jacobians of the maps from the reference cell, ``(cells, dim, dim)``."""
         corners = self.mesh.p[:, self.mesh.t]
         return np.moveaxis(corners[:, 1:] - corners[:, :1], -1, 0)
 
-    @cached_property
+    @kept_property
     def volumes(self) -> Array:
         """The measure of each cell."""
         return np.abs(np.linalg.det(self._edges())) / factorial(self.dim)
 
-    @cached_property
+    @kept_property
     def owned_volumes(self) -> Array:
         """The measure of each cell, and zero for ghosts."""
         return self.volumes * (self.owners == self.team.rank)
 
-    @cached_property
+    @kept_property
     def slopes(self) -> Array:
         """The gradients of the barycentric coordinates, ``(dim + 1, dim, cells)``."""
         inverse = np.moveaxis(np.linalg.inv(self._edges()), 0, -1)
         return np.ascontiguousarray(np.concatenate([-inverse.sum(axis=0)[None], inverse]))
 
-    @cached_property
+    @kept_property
     def diameters(self) -> Array:
         """The longest edge of each cell."""
         p = self.mesh.p
@@ -133,7 +181,7 @@ class Part:
         ]
         return np.max(lengths, axis=0)
 
-    @cached_property
+    @kept_property
     def locate(self) -> Locator:
         """The function that finds the cells of points."""
         return Locator(self.mesh.p[:, self.mesh.t], self.slopes)

@@ -34,7 +34,7 @@ class Pattern:
         ]
         keys: list[Indices] = []
         space.team.threads.each(pairs, lambda pair: _distinct(self._keys(*pair)), keys.append)
-        self.keys = _distinct(np.concatenate(keys))
+        self.keys = keys[0] if len(keys) == 1 else _distinct(np.concatenate(keys))
         self.size = len(self.keys) * self.block**2
         self._index: Any = np.int32 if self.size < 2**31 else np.int64
         self.indices = (self.keys % self.count).astype(self._index)
@@ -76,8 +76,8 @@ class Pattern:
 
 def _distinct(keys: Indices) -> Indices:
     """Return the distinct keys, sorted. NumPy's `unique` hashes, which is far slower here."""
-    keys = np.sort(keys, axis=None)
-    return keys[np.append(True, keys[1:] != keys[:-1])]
+    keys = np.sort(keys.astype(np.int32) if keys.max() < 2**31 else keys, axis=None)
+    return keys[np.append(True, keys[1:] != keys[:-1])].astype(np.int64)
 
 
 def _add_at(places: Indices, entries: Array, local: Array, factors: Array) -> None:

@@ -12,7 +12,7 @@ import skfem
 from ..algebra.layout import Layout
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
-from ..model.coefficients import Points
+from ..model.points import Points
 from .element import Lagrange, barycentric
 from .part import Part
 from .quadrature import simplex_rule
@@ -24,13 +24,6 @@ class Space:
 
     Arrays of values at points have shape ``(points, cells)``, so that one matrix product with a
     reference table evaluates all cells.
-
-    Attributes
-    ----------
-    dofs : ndarray of shape (nodes, cells)
-        The unknowns of each cell, as scikit-fem numbers them.
-    size : int
-        The number of unknowns on this process, ghosts included.
     """
 
     #: Whether the quadrature points are the vertices.
@@ -40,12 +33,31 @@ class Space:
         self.part, self.degree, self.continuous = part, degree, continuous
         self.team, self.dim = part.team, part.dim
         self.element = Lagrange(self.dim, degree, continuous)
-        self.numbering = skfem.assembly.Dofs(part.mesh, self.element)
-        self.dofs: Indices = self.numbering.element_dofs.astype(np.intp)
-        self.size = int(self.numbering.N)
         self.order = quadrature_order(self.dim, degree)
         self.points, self.weights = simplex_rule(self.dim, self.order)
         self.values, self.gradients = self.element.tabulate(self.points)
+
+    @cached_property
+    def numbering(self) -> skfem.assembly.Dofs:
+        """The unknowns as scikit-fem numbers them."""
+        name = "numbering", self.degree, self.continuous
+        return self.part.kept.get_or_make(
+            name, lambda: skfem.assembly.Dofs(self.part.mesh, self.element)
+        )
+
+    @cached_property
+    def dofs(self) -> Indices:
+        """The unknowns of each cell, ``(nodes, cells)``."""
+        return self.numbering.element_dofs.astype(np.intp)
+
+    @cached_property
+    def size(self) -> int:
+        """The number of unknowns on this process, ghosts included."""
+        return len(self.part.global_vertices) if self._is_by_vertex else int(self.numbering.N)
+
+    @property
+    def _is_by_vertex(self) -> bool:
+        return self.continuous and self.degree == 1
 
     def sibling(self, degree: int, continuous: bool) -> Space:
         """Return another space on the same cells."""
@@ -54,12 +66,20 @@ class Space:
         return Space(self.part, degree, continuous)
 
     @cached_property
+    def plain(self) -> Space:
+        """The same functions with the usual quadrature, for those who only evaluate them."""
+        if type(self) is Space and not self.is_lumped:
+            return self
+        return Space(self.part, self.degree, self.continuous)
+
+    @cached_property
     def lumped(self) -> Space:
         """The same space, with the vertices as its quadrature points."""
         if self.degree > 1:
             raise InputError(f"A lumped term needs degree 1, not {self.degree}. Lower it.")
         space = copy(self)
-        vars(space).pop("basis", None)
+        for name in ("basis", "plain", "whole"):
+            vars(space).pop(name, None)
         space.is_lumped, space.points = True, self.element.doflocs.T
         space.weights = np.full(self.dim + 1, 1 / (self.dim + 1))
         space.values, space.gradients = self.element.tabulate(space.points)
@@ -146,6 +166,8 @@ class Space:
     @cached_property
     def global_dofs(self) -> Indices:
         """The number of each unknown in the whole space."""
+        if self._is_by_vertex:
+            return self.part.global_vertices
         numbers = np.empty(self.size, dtype=np.intp)
         numbers[self.dofs] = self.whole.dofs[:, self.part.cells]
         return numbers

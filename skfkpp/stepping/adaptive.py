@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..forms.variables import EMPTY
+from ..space.vertices import VertexSpace
 from .bdf import BdfStep
 from .checks import check_upper_bound
 from .data import InitialData
@@ -132,9 +133,9 @@ class AdaptiveSteps:
         dt *= max(0.2, gains[order, rate])
         if rate:
             dt = min(dt, 0.99 * FITTED[1] / growth)
-        if new.variable.bounds:
+        if new.variable.bounds or isinstance(new.space, VertexSpace):
             # Even where no error counts, a faint density has no next step unless r Δt < 1.
-            faint = new.distances[0][0] < -25
+            faint = new.distances[0][0] < -25 if new.variable.bounds else new.values[0] < 1e-3
             if fastest := self.team.max((discretisation.growth.max(axis=0) * faint).max(initial=0)):
                 dt = min(dt, 0.8 / fastest)
         return accepted, replace(state, dt=dt, order=order, rate=rate)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.arrays import Array
+from ..space.vertices import VertexSpace
 from .equation import Effort, StepEquation
 from .formulas import bdf, interpolate
 from .guesses import extrapolations
@@ -65,11 +66,13 @@ class BdfStep:
             *known[max(0, later - state.order) : max(later, state.order) + 1], strict=True
         )
         w, variable = interpolate(times, values, t), self.equation.variable
+        line = variable.blend(before, after, (t - t_before) / (t_after - t_before))
+        if isinstance(self.equation.space, VertexSpace):
+            top = max(1.0, self.team.max(max(before.max(), after.max())))
+            return np.where((w < 0) | (w > top), np.clip(line, 0, top), w)  # clips only rounding
         if not variable.bounds:
             return w
         # A logarithm that leaps, as where an inflow sets in, is no polynomial. And between two
         # levels, a straight line in u keeps the mass better.
         leaps = np.abs(np.diff(values, axis=0)).max(axis=0) > (state.order > 1)
-        return np.where(
-            leaps, variable.blend(before, after, (t - t_before) / (t_after - t_before)), w
-        )
+        return np.where(leaps, line, w)

@@ -11,9 +11,11 @@ from ..base.errors import InputError
 from ..forms.variables import Variable
 from ..space.discretisation import Discretisation
 from ..space.element import barycentric
+from ..space.projection import vertex_values
 from ..space.quadrature import gauss_rule
 from ..space.slices import slices
 from ..space.space import Space
+from ..space.vertices import VertexSpace
 from .level import Level
 
 #: How many samples of the data a search for features inside the cells may take in all.
@@ -36,7 +38,12 @@ class InitialData:
             discretisation.space,
         )
         space, read, unit = discretisation.space, discretisation.model.initial, discretisation.unit
-        gauss = Space(space.part, 1, space.continuous) if space.is_lumped else space
+        self._w = None
+        if isinstance(space, VertexSpace):
+            self._w = vertex_values(space, read) / unit
+            self.density = self._w[None]
+            return
+        gauss = space.plain
         shape = len(gauss.weights), space.dofs.shape[1]
         self.density = np.broadcast_to(read(gauss.quadrature_points), shape) / unit
         self.nodal_density = np.broadcast_to(read(space.nodes), space.dofs.shape) / unit
@@ -55,12 +62,12 @@ class InitialData:
     @cached_property
     def level(self) -> Level:
         """The data as the level at t = 0."""
-        return Level(self.space, self.variable, 0.0, values=self.variable.unknown(self.density))
+        return Level(self.space, self.variable, 0.0, self._w, self.variable.unknown(self.density))
 
     @cached_property
     def nodal(self) -> Array:
-        """The unknown at the nodes of each cell."""
-        return self.variable.unknown(self.nodal_density)
+        """The unknown at the nodes of each cell, or its coefficients if the data have them."""
+        return self.variable.unknown(self.nodal_density) if self._w is None else self._w
 
     def field(self) -> tuple[Space, Array]:
         """Return a space and coefficients that show the data without overshoots.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.stats import Stats
 from ..forms.assembly import Derivative
+from ..forms.discretise import Form
+from ..forms.lumped import LumpedForm
 from ..forms.sides import Moment
-from ..forms.weak import WeakForm
 from ..space.transfers import transfers
 from .checks import check_step, check_upper_bound
 from .guesses import Guesses
@@ -38,11 +40,14 @@ class Effort(Enum):
 class StepEquation:
     """Finds the root of a weak form for one implicit Euler step."""
 
-    def __init__(self, form: WeakForm, linear_solver: str, stats: Stats) -> None:
-        self.form, self.scheme, self.loads, self.stats = form, form.scheme, form.loads, stats
+    def __init__(self, form: Form, linear_solver: str, stats: Stats) -> None:
+        self.form, self.scheme, self.stats = form, form.scheme, stats
+        # Only variables with bounds of their own ask for more than all kinds of loads have.
+        loads: Any = form.loads
+        self.loads = loads
         self.discretisation = discretisation = form.discretisation
         self.space, self.variable = form.space, form.variable
-        self.guesses = Guesses(form.scheme, discretisation, form.loads, linear_solver)
+        self.guesses = Guesses(form.scheme, discretisation, loads, linear_solver)
         self._linear = LinearSolver(form.space.layout, transfers(form.space), linear_solver, stats)
         # Newton's error is all that changes the mass when nothing else does.
         keeps_mass = not (self.loads.present or self.space.team.any(discretisation.growth.any()))
@@ -60,12 +65,15 @@ class StepEquation:
         """Return the level at t, or raise `StepFailure`."""
         check_upper_bound(self.loads, old, tau, t, failed=False)
         equation = partial(self._linearise, Moment(t, tau, old.values))
+        bounds = self.form.bounds(old.values, t) if isinstance(self.form, LumpedForm) else None
         failure = StepFailure("there is no first guess")
         for guess, careful in self._attempts(old, tau, t, guesses, effort):
             limit = 150 if careful else effort.value
             is_close = len(guesses) > 1 and guess is guesses[0] and not careful  # an extrapolation
             try:
-                new = self.level(t, self._newton.solve(equation, guess, limit, is_close, careful))
+                new = self.level(
+                    t, self._newton.solve(equation, guess, limit, is_close, careful, bounds)
+                )
                 with self.stats.timing("diagnostics"):
                     if not self.loads.present:
                         check_step(self.scheme, self.discretisation, old, new, tau)

@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 
 #: The order of each method.
-METHODS = {"euler": 1, "bdf2": 2, "bdf3": 3, "bdf4": 4, "bdf5": 5}
+ORDERS = {"euler": 1, "bdf2": 2, "bdf3": 3, "bdf4": 4, "bdf5": 5}
 
 
 def lagrange(times: Sequence[float], t: float) -> list[float]:

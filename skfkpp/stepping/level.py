@@ -10,6 +10,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..forms.variables import Variable
 from ..space.space import Space
+from ..space.vertices import VertexSpace
+
+#: The share of the peak within which densities are not known.
+NEWTONS_ERROR = 1e-11
 
 
 class Level:
@@ -110,7 +114,11 @@ def combine(weights: Sequence[float], levels: Sequence[Level], faint: float) -> 
             log = now + np.clip(ahead * (now - before), -1, 1)
             top[cells] = log.max(axis=0)
             rest[:, cells] = np.exp(log - top[cells])
-    if not variable.bounds:
+    if isinstance(space, VertexSpace):
+        if (values := _within_bounds(sums[0][1], levels)) is None:
+            return None
+        sums = [(np.zeros(1), values)]
+    elif not variable.bounds:
         values = sums[0][1]
     elif space.team.any(min(rest.min() for _, rest in sums) <= 0):
         return None
@@ -119,3 +127,16 @@ def combine(weights: Sequence[float], levels: Sequence[Level], faint: float) -> 
     total = Level(space, variable, first.t, values=values)
     total.distances = sums
     return total
+
+
+def _within_bounds(total: Array, levels: Sequence[Level]) -> Array | None:
+    """Return a sum of a lumped scheme's levels, or None if that breaks the bounds that they keep.
+
+    Where it does so by no more than Newton's error, the newest level takes its place.
+    """
+    team, newest = levels[0].space.team, levels[0].values
+    peak = team.max(newest.max())
+    beyond = np.maximum(-total, total - 1 if peak <= 1 else 0)
+    if team.max(beyond.max()) > NEWTONS_ERROR * peak:
+        return None
+    return np.where(beyond > 0, newest, total)

@@ -41,14 +41,17 @@ class Newton:
         limit: int,
         is_close: bool,
         careful: bool,
+        bounds: tuple[float, float] | None = None,
     ) -> Array:
         """Return a root of the equation near w, or raise `StepFailure`.
 
         The usual update acts on each node's density alone. The `careful` one shortens the whole
         update to at most 1, which is slower but keeps its direction. If w `is_close` to the root,
-        the first Jacobian may be exact.
+        the first Jacobian may be exact. If the root is known to lie within `bounds`, so do the
+        iterates: projecting them there can only bring them closer to it.
         """
         # Lagging the penalty costs nothing while the jumps are small, and saves its derivative.
+        w = w if bounds is None else np.clip(w, *bounds)
         measure = self._measure(w)
         has_jumps = measure(w - self.space.without_jumps(w))[1] > 1e-3
         derivative = Derivative.EXACT if is_close and has_jumps else Derivative.LAGGED
@@ -68,6 +71,7 @@ class Newton:
             assert change is not None
             largest, size = measure(change)
             w = w - change / max(1.0, largest) if careful else self._updated(w, -change)
+            w = w if bounds is None else np.clip(w, *bounds)
 
             rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
             if size * min(rate, 1.0) <= self.tolerance and largest < 0.1:

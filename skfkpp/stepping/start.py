@@ -68,7 +68,9 @@ class Start:
         self.equation, self.given, self._nodal = equation, given, nodal
         self.space, self.variable, self.team = equation.space, equation.variable, given.space.team
         self.stable = 3.5 if self.space.degree > 1 else 2.0 if self.space.dim == 1 else 2.5
-        self._interpolant = self.space.from_cells(nodal)
+        self._interpolant = nodal if nodal.ndim == 1 else self.space.from_cells(nodal)
+        if not self.variable.bounds:
+            return
         self._crossing_times = (
             self.space.part.diameters**2 / equation.discretisation.least_diffusivity
         )

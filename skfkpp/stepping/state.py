@@ -37,6 +37,11 @@ class State:
         The failed solves that progress has not yet made up for.
     restarts : int
     anchor : Anchor or None
+    pace : float
+        The inverse of the longest explicit Euler stage. For those steps, `dt` bounds the geometric
+        mean of a step and its stages, which sets their error.
+    window : ndarray or None
+        Whether explicit steps work on each vertex.
     """
 
     levels: tuple[Level, ...]
@@ -47,6 +52,8 @@ class State:
     struggle: float = 0.0
     restarts: int = 0
     anchor: Anchor | None = None
+    pace: float = 0.0
+    window: Array | None = None
 
     @property
     def t(self) -> float:
@@ -60,6 +67,8 @@ def flattened(state: State) -> tuple[dict[str, Any], dict[str, Array]]:
     levels, anchor = numbers.pop("levels"), numbers.pop("anchor")
     numbers["times"] = [level.t for level in levels]
     arrays = {f"levels/{i}": x.values if x.w is None else x.w for i, x in enumerate(levels)}
+    if (window := numbers.pop("window")) is not None:
+        arrays["window"] = window
     if anchor is not None:
         about = anchor._asdict() | anchor.reuse._asdict()
         arrays["anchor"] = about.pop("w")
@@ -80,4 +89,4 @@ def rebuilt(
     if about := numbers.pop("anchor", None):
         reuse = Reuse(*(about[name] for name in Reuse._fields))
         anchor = Anchor(arrays["anchor"], about["tau"], about["t"], about["derivative"], reuse)
-    return State(levels, anchor=anchor, **numbers)
+    return State(levels, anchor=anchor, window=arrays.get("window"), **numbers)

@@ -13,7 +13,9 @@ from .state import State
 class StepFailure(ArithmeticError):
     """One attempt at a step failed. The message says how, and `t` where it was to end."""
 
-    t = 0.0
+    def __init__(self, message: str, t: float = 0.0) -> None:
+        super().__init__(message)
+        self.t = t
 
 
 class Stepper(Protocol):

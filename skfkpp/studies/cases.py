@@ -38,7 +38,7 @@ def checked_case(label: str, problem: Problem, scheme: Any, given: Mapping[str, 
     arguments = {name: value for name, value in given.items() if name in SOLVE_ARGUMENTS}
     options = {name: value for name, value in given.items() if name not in arguments}
     chosen = checked_scheme(problem, scheme, options)
-    complete = SOLVE_ARGUMENTS | arguments
+    complete = SOLVE_ARGUMENTS | arguments | {"scheme": chosen}
     Settings.checked(**{n: complete[n] for n in inspect.signature(Settings.checked).parameters})
     return Case(label, problem, chosen, arguments)
 

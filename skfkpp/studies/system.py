@@ -14,16 +14,13 @@ from ..algebra.team import Team
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..forms.assembly import Derivative
+from ..forms.discretise import discretise
 from ..forms.scheme import Scheme
 from ..forms.sides import Moment
-from ..forms.weak import WeakForm
 from ..model.problem import Problem, model_of
 from ..results.field import Field, whole
 from ..run.settings import checked_number
 from ..run.solve import checked_scheme
-from ..space.discretisation import Discretisation
-from ..space.part import Part
-from ..space.space import Space
 from ..stepping.data import InitialData
 
 
@@ -46,13 +43,12 @@ class StepSystem:
         self, problem: Problem, scheme: str | Scheme = "dg-lambda", **options: Any
     ) -> None:
         chosen, model = checked_scheme(problem, scheme, options), model_of(problem)
-        space = Space(Part(model.mesh, Team(), reorder=False), chosen.degree, chosen.continuous)
-        self._form = WeakForm(chosen, Discretisation(model, space, chosen.reacts))
+        self._form = discretise(model, chosen, Team(), reorder=False)
 
     @property
     def basis(self) -> skfem.CellBasis:
         """The scikit-fem basis of the unknown, numbered like ``field.basis``."""
-        return self._form.space.basis
+        return self._form.space.plain.basis
 
     def residual(
         self, w: Field | ArrayLike, old: Field | ArrayLike | None, dt: float, t: float | None = None

@@ -1,0 +1,27 @@
+"""The form that a scheme gives a problem."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+from ..algebra.team import Team
+from ..model.problem import Model
+from ..space.discretisation import Discretisation
+from ..space.part import Part
+from ..space.space import Space
+from ..space.vertices import VertexDiscretisation
+from .lumped import LumpedForm, LumpedScheme
+from .scheme import Scheme
+from .weak import WeakForm
+
+Form: TypeAlias = WeakForm | LumpedForm
+
+
+def discretise(model: Model, scheme: Scheme, team: Team, reorder: bool = True) -> Form:
+    """Return the form on this process's cells, which it may `reorder` to suit the cache."""
+    # Unknowns at the vertices keep their numbers, so a new order of the cells gains little.
+    part = Part(model.mesh, team, reorder and (scheme.degree > 1 or not scheme.continuous))
+    if isinstance(scheme, LumpedScheme):
+        return LumpedForm(scheme, VertexDiscretisation(model, part, scheme.reacts))
+    space = Space(part, int(scheme.degree), scheme.continuous)
+    return WeakForm(scheme, Discretisation(model, space, scheme.reacts))

@@ -1,0 +1,50 @@
+"""Ketcheson's Runge-Kutta methods of order 3 in n² stages (SIAM J. Sci. Comput. 30, 2008).
+
+A step is an average of Euler steps, so it keeps whatever bounds they keep. It is as long as
+n² - n of them, its stride. On e^(λt) it errs by (λΔt)⁴ / (12 stride²).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..base.arrays import Array
+from .window import Window
+
+
+class Attempt(NamedTuple):
+    """The new densities, the highest pace met, and the integral of the estimated error."""
+
+    u: Array
+    pace: float
+    error: float
+
+
+def stride(n: int) -> int:
+    """Return how many Euler steps a step of n² stages is as long as."""
+    return n * n - n
+
+
+def stage_times(n: int, t: float, end: float) -> list[float]:
+    """Return the times at which the stages of a step start, and its end."""
+    return [*(t + (end - t) * k / stride(n) for k in range(stride(n))), end]
+
+
+def ssp_step(window: Window, u: Array, n: int, t: float, end: float) -> Attempt:
+    """Take a step of n² stages."""
+    times, tau, paces = stage_times(n, t, end), (end - t) / stride(n), [0.0]
+
+    def marched(u: Array, start: int, stop: int) -> Array:
+        for k in range(start, stop):
+            u, pace = window.stage(window.completed(u, times[k]), times[k], tau)
+            paces.append(pace)
+        return u
+
+    a, b, c = (n - 1) * (n - 2) // 2, n * (n + 1) // 2, stride(n) // 2
+    early = marched(u.copy(), 0, a)
+    late = marched(early.copy(), a, b)
+    middle = early + (n - 1) / (2 * n - 1) * (late - early)  # rounding cannot take this past either
+    new = window.completed(marched(middle.copy(), c, stride(n)), end)
+    # Equal weights on all stages make a method of order 2. Where λΔt = 1, it errs n² times more.
+    rougher = u + stride(n) / n**2 * (late - u + new - middle)
+    return Attempt(new, max(paces), float(window.masses @ abs(new - rougher)) / n**2)
