@@ -25,7 +25,8 @@ class Window:
     rim : ndarray
         The places among `vertices` of those with a closed edge.
     masses : ndarray
-        Their masses; zero for ghosts and held vertices.
+        Their masses in an estimate of the error. Ghosts and held vertices have none, nor have stiff
+        ones, whose sudden relaxation is no error.
     """
 
     def __init__(self, form: LumpedForm, mask: Array, stiff: Array | None) -> None:
@@ -44,7 +45,7 @@ class Window:
         self._free = space.is_owned[vertices]
         self.rim = np.flatnonzero(on_rim & self._free)
         self._free[self._held] = False
-        self.masses = space.masses[vertices] * self._free
+        self.masses = space.masses[vertices] * (self._free & ~self._stiff)
         rest = map(self._own, (network.linear, network.quadratic, network.gain))
         self._network = Network._make((positive, negative, network.limit, *rest))
         self._pace = form.pace[vertices] * ~self._stiff
