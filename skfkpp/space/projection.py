@@ -14,7 +14,7 @@ from .vertices import VertexSpace
 #: The samples that a search for features inside the cells may take in all.
 SAMPLE_BUDGET = 1_000_000
 #: The samples along an edge: the most, by dimension, and the fewest that are worth a search.
-FINEST, COARSEST = (256, 32, 10), 4
+FINEST, COARSEST = (256, 128, 24), 4
 #: On a mesh too large to search, data below this share of their peak are taken at the vertices.
 NEGLIGIBLE = 1e-7
 #: There, a cell is searched if two rules differ by this share of its mean, and this of the peak.
