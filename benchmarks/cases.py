@@ -13,14 +13,14 @@ def box(dim, cells):
     return (skfem.MeshTri if dim == 2 else skfem.MeshTet).init_tensor(*[x] * dim)
 
 
-def dg(mesh, steps=DG_STEPS, threads=1):
+def dg(mesh, steps=DG_STEPS, threads=1, **settings):
     """Run dg-lambda of degree 2 in 2D and 1 in 3D, from a smooth front of radius 3."""
     height, slope = DG_INITIAL
     problem = skfkpp.Problem(
         mesh, lambda x: height / (1 + np.exp(slope * (np.linalg.norm(x, axis=0) - 3)))
     )
     return skfkpp.solve(
-        problem, degree=4 - mesh.dim(), t_end=steps * DG_DT, dt=DG_DT, threads=threads
+        problem, degree=4 - mesh.dim(), t_end=steps * DG_DT, dt=DG_DT, threads=threads, **settings
     )
 
 

@@ -1,7 +1,7 @@
 """One measurement, in a process of its own. `run.py` starts it and reads the JSON that it prints.
 
-A time is the wall time of a whole solve, set-up included, without imports and without
-evaluating the result. A run of under five seconds is repeated, and the best of three counts.
+A time is the wall time of a whole solve with its set-up, without imports, compilation or the
+evaluation of the result. It is the best of several runs, each on a mesh that is new to skfkpp.
 """
 
 import importlib
@@ -14,16 +14,25 @@ import warnings
 import numpy as np
 
 PEAKS = []
+#: A run is repeated for so many seconds: at least twice, and at most so often.
+PATIENCE, REPEATS = 10, 15
+
+
+def race(*runs):
+    """Return each run's result and best time. They take turns, so that noise hits all alike."""
+    results, times = [None] * len(runs), []
+    while len(times) < 2 or (len(times) < REPEATS and np.sum(times) < PATIENCE * len(runs)):
+        times.append([])
+        for k, run in enumerate(runs):
+            results[k], began = None, time.perf_counter()
+            results[k] = run()
+            times[-1].append(time.perf_counter() - began)
+            PEAKS.append(peak_memory())
+    return list(zip(results, np.min(times, axis=0), strict=True))
 
 
 def timed(run):
-    times = []
-    while len(times) < 3 and not (times and times[0] > 5):
-        began = time.perf_counter()
-        result = run()
-        times.append(time.perf_counter() - began)
-        PEAKS.append(peak_memory())
-    return result, min(times)
+    return race(run)[0]
 
 
 def peak_memory():
@@ -34,11 +43,12 @@ def peak_memory():
 
 def dg(solver, threads, dim, cells, steps=None):
     import cases
-    import pyamg  # noqa: F401  (skfkpp would import it inside the timed run)
 
+    if solver == "skfkpp":  # loads the kernels, which do not count as the run's memory
+        cases.dg(cases.box(dim, 2), 1, linear_solver="iterative")
     before, mesh, steps = peak_memory(), cases.box(dim, cells), steps or cases.DG_STEPS
     if solver == "skfkpp":
-        solution, seconds = timed(lambda: cases.dg(mesh, steps))
+        solution, seconds = timed(lambda: cases.dg(cases.box(dim, cells), steps, threads))
         u, extra = (
             solution.final,
             {"timings": solution.stats.timings, "unknowns": solution.stats.unknowns},
@@ -67,7 +77,7 @@ def radial(solver, threads, **settings):
     if solver == "skfkpp":
         import cases
 
-        u, seconds = timed(lambda: cases.radial(**settings).final)
+        u, seconds = timed(lambda: cases.radial(threads=threads, **settings).final)
     else:
         peer = importlib.import_module(f"peers.{solver}_radial")
         if solver == "pypde":  # its compile time is left out
@@ -78,6 +88,54 @@ def radial(solver, threads, **settings):
     points = np.array(np.meshgrid(x, x)).reshape(2, -1)
     exact = profile()(np.hypot(*points))
     return {"seconds": seconds, "error": np.linalg.norm(u(points) - exact) / np.linalg.norm(exact)}
+
+
+def brain(threads, case, numba_steps):
+    import brain
+    from peers.stencil import numba_baseline, numpy_baseline
+
+    voxels, tumour = brain.voxels(), brain.TUMOURS[case]
+    points, cells, tissue = brain.tetrahedra(voxels)
+    known = brain.mesh_of(points, cells)
+    other = next(other for other in brain.TUMOURS.values() if other != tumour)
+    brain.solve(known, tissue, other)
+    unused = [brain.mesh_of(points, cells) for _ in range(REPEATS)]
+
+    def ours(mesh):
+        history = brain.solve(mesh, tissue, tumour, threads=threads).history
+        return history.mass[-1] / tumour.mass - 1, history.invaded_area[-1] / tumour.volume - 1
+
+    runs = {
+        "first": lambda: ours(unused.pop()),
+        "further": lambda: ours(known),
+        "numpy": lambda: numpy_baseline(voxels, tumour) / tumour.mass - 1,
+        "numba": lambda: numba_baseline(voxels, tumour, numba_steps) / tumour.mass - 1,
+    }
+    return dict(zip(runs, race(*runs.values()), strict=True))
+
+
+def fine_brain(threads):
+    import brain
+
+    points, cells, tissue = brain.tetrahedra(brain.voxels(split=2))
+    tumour, mesh, began = brain.TUMOURS["fast"], brain.mesh_of(points, cells), time.perf_counter()
+    mass = brain.solve(mesh, tissue, tumour, threads=threads).history.mass[-1]
+    figures = {"seconds": time.perf_counter() - began, "error": mass / tumour.mass - 1}
+    return {"cells": cells.shape[1], "peak": peak_memory(), **figures}
+
+
+def fibres(threads, size, h, steps):
+    import fibres as case
+    import skfem
+    from peers.tensor_stencil import final_mass
+
+    (points, cells), mass = case.tetrahedra(size), case.true_mass()
+    data = case.HALF_SIDES, h, case.TENSOR, case.GROWTH, case.initial, case.END
+    ours, peer = race(
+        lambda: case.solve(skfem.MeshTet(points, cells)).history.mass[-1] / mass - 1,
+        lambda: final_mass(*data, steps) / mass - 1,
+    )
+    return {"cells": cells.shape[1], "ours": ours, "peer": peer}
 
 
 def paper(threads):

@@ -1,8 +1,9 @@
 """Measure skfkpp beside its peers, and print the tables of docs/performance.md.
 
-    pip install ".[benchmarks]" && python benchmarks/run.py [dg radial scaling small plot]
+    pip install ".[benchmarks]" && python meshes/brain_maps.py
+    python benchmarks/run.py [brain fibres dg radial scaling small plot]
 
-All parts together take about ten minutes on two idle cores.
+All parts together take about half an hour on two idle cores.
 """
 
 import json
@@ -15,9 +16,11 @@ from pathlib import Path
 import numpy as np
 
 THREADS = 1, 2
-BEST = {"scheme": "cg-u", "cells": 13, "degree": 4, "rtol": 1.5e-5}
+IMEX = {"scheme": "cg-u", "degree": 4, "method": "imex"}
+BEST, ROUGH = IMEX | {"cells": 13, "dt": 10 / 14}, IMEX | {"cells": 8, "dt": 10 / 11}
 POSITIVE = {"scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 4e-5}
-ROUGH = {"scheme": "cg-u", "cells": 10, "degree": 4, "rtol": 3e-4}
+#: The steps at which the compiled baseline is as far off as p1-lumped.
+NUMBA_STEPS = {"fast": 1000, "slow": 1100}
 
 
 @cache
@@ -37,6 +40,35 @@ def table(*header):
 
 def row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def brain():
+    table("Case", "Solver", "Seconds", "Against NumPy", "Error of the mass", "Of the volume")
+    names = {
+        "first": "`p1-lumped`, first solve",
+        "further": "`p1-lumped`, further solve",
+        "numpy": "NumPy baseline",
+        "numba": "Numba baseline",
+    }
+    for case, steps in NUMBA_STEPS.items():
+        runs = measure("brain", case=case, numba_steps=steps)
+        for name, (errors, seconds) in runs.items():
+            errors = [f"{error:+.1%}" for error in np.atleast_1d(errors)]
+            speed = f"{runs['numpy'][1] / seconds:.1f}×"
+            row(case, names[name], f"{seconds:.2f}", speed, *[*errors, ""][:2])
+    run = measure("fine_brain")
+    print(
+        f"\nAt 1 mm: {run['cells']:,} cells, {run['seconds']:.0f} s, {run['peak'] / 1e9:.1f} GB, "
+        f"mass {run['error']:+.2%}"
+    )
+
+
+def fibres():
+    table("Cells", "`p1-lumped`", "Error", "NumPy", "Error", "Speed-up")
+    run = measure("fibres", size=2, h=2, steps=700)
+    (error, seconds), (peer_error, peer_seconds) = run["ours"], run["peer"]
+    figures = f"{seconds:.2f} s", f"{error:+.1%}", f"{peer_seconds:.2f} s", f"{peer_error:+.1%}"
+    row(f"{run['cells']:,}", *figures, f"{peer_seconds / seconds:.1f}×")
 
 
 def dg():
@@ -71,7 +103,7 @@ def radial():
         (1e-3, ROUGH, "fipy", {}),
         (1e-3, ROUGH, "fipy", {"cached": True}),
     ]:
-        for threads in THREADS[:1] if options else THREADS:
+        for threads in THREADS if settings is BEST else THREADS[:1]:
             ours = measure("radial", threads, solver="skfkpp", **settings)
             theirs = measure("radial", threads, solver=peer, **options)
             if max(ours["error"], theirs["error"]) > target:
@@ -81,7 +113,7 @@ def radial():
                 f"`{settings['scheme']}`",
                 " ".join([peer, *options]),
                 str(threads),
-                f"{ours['seconds']:.2f} s",
+                f"{ours['seconds']:.3f} s",
                 f"{theirs['seconds']:.3f} s",
                 f"{theirs['seconds'] / ours['seconds']:.2f}×",
                 f"{ours['error']:.1e}, {theirs['error']:.1e}",
@@ -136,7 +168,10 @@ def plot():
         ]
 
     curves = {
-        "skfkpp cg-u": ours("cg-u", (8, 4, 1e-3), (10, 4, 3e-4), (13, 4, 1.5e-5), (22, 4, 1e-6)),
+        "skfkpp cg-u, imex": [
+            {"solver": "skfkpp", **IMEX, "cells": cells, "dt": 10 / steps}
+            for cells, steps in ((8, 11), (13, 14), (22, 26))
+        ],
         "skfkpp cg-lambda": ours("cg-lambda", (24, 2, 1e-3), (20, 3, 4e-5), (28, 4, 3e-6)),
         "NGSolve": [
             {"solver": "ngsolve", "cells": n, "steps": k}
@@ -164,6 +199,6 @@ def plot():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (dg, radial, scaling, small, plot)}
+    parts = {part.__name__: part for part in (brain, fibres, dg, radial, scaling, small, plot)}
     for name in sys.argv[1:] or parts:
         parts[name]()

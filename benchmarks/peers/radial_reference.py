@@ -13,7 +13,7 @@ RADIUS = 60.0  # beyond the far corner of the square
 T_END = 10.0
 
 
-def profile(nodes=200):
+def profile(nodes=200, dim=2):
     """Return u(R) for 0 ≤ R ≤ 60, by Chebyshev collocation in R and Radau IIA in t."""
     # The nodes span (−60, 60) and miss the singular point R = 0. Since u is even, and
     # vanishes at the ends, the unknowns are its values at the positive inner nodes.
@@ -24,7 +24,7 @@ def profile(nodes=200):
     derivative = weights / weights[:, None] / (x[:, None] - x + np.eye(n + 1))
     derivative -= np.diag(derivative.sum(axis=1))
     inner = slice(1, nodes + 1)
-    rows = (derivative @ derivative + derivative / x[:, None])[inner]
+    rows = (derivative @ derivative + (dim - 1) * derivative / x[:, None])[inner]
     laplacian = rows[:, inner] + rows[:, ::-1][:, inner]
 
     u = solve_ivp(

@@ -53,9 +53,10 @@ def solve(
     t_end : float
     dt : float, optional
         The step, with r · dt < 1. Only the last step may be shorter. Without it, steps adapt.
-    method : {"euler", "bdf2", "bdf3", "bdf4", "bdf5"}, optional
+    method : {"euler", "bdf2", "bdf3", "bdf4", "bdf5", "explicit", "imex"}, optional
         With `dt`, the default is the paper's implicit Euler. Without, the order adapts too, up to
-        this method's, by default 5.
+        this method's, by default 5. ``"explicit"`` is for ``p1-lumped``, and its default without
+        `dt` where that is cheaper. ``"imex"`` is for ``cg-u`` and ``p1-u``.
     rtol : float, default 1e-4
         The relative error that an adaptive step may make.
     save_at : list of float, optional
