@@ -17,6 +17,7 @@ from vtk_reader import read_series
 import skfkpp
 from skfkpp import InputError, Problem, load, solve
 from skfkpp.algebra.team import Team
+from skfkpp.files.archive import VERSION
 from skfkpp.forms.registry import make_scheme
 from skfkpp.model.problem import model_of
 from skfkpp.run.loop import Run
@@ -240,9 +241,16 @@ def sample_run(mesh, **arguments):
     )
 
 
-@pytest.mark.parametrize("name", ["solution_v1.npz", "checkpoint_v1.npz"])
-def test_files_of_format_1_open_whole(name):
-    solution = load(SAMPLES / name)
+VERSIONS = range(1, VERSION + 1)
+
+
+@pytest.mark.parametrize("kind", ["solution", "checkpoint"])
+@pytest.mark.parametrize("version", VERSIONS)
+def test_files_of_every_format_open_whole(kind, version):
+    path = SAMPLES / f"{kind}_v{version}.npz"
+    with np.load(path) as archive:
+        assert json.loads(archive["header"].tobytes())["version"] == version
+    solution = load(path)
     assert solution.times.tolist() == [0, 0.2, 0.5]
     assert solution.stats.scheme == "cg-logit"
     assert list(solution.final.mesh.boundaries) == ["left", "right", "sides"]
@@ -255,8 +263,9 @@ def test_files_of_format_1_open_whole(name):
     assert solution.history.region_means["forêt"][-1] == pytest.approx(0.3853401239, abs=1e-9)
 
 
-def test_a_checkpoint_of_format_1_resumes(tmp_path):
-    path = shutil.copy(SAMPLES / "checkpoint_v1.npz", tmp_path)
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_checkpoint_of_every_format_resumes(tmp_path, version):
+    path = shutil.copy(SAMPLES / f"checkpoint_v{version}.npz", tmp_path)
     mesh, steps = load(path).final.mesh, []
     resumed = sample_run(mesh, t_end=0.8, checkpoint=path, resume=True, callback=steps.append)
     assert len(steps) == 3
