@@ -24,12 +24,12 @@ NUMBA_STEPS = {"fast": 1000, "slow": 1100}
 
 
 @cache
-def measure(case, threads=1, **arguments):
+def measure(part, threads=1, **arguments):
     limits = dict.fromkeys(
         ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], str(threads)
     )
     script = Path(__file__).with_name("measure.py")
-    command = [sys.executable, script, case, json.dumps({"threads": threads, **arguments})]
+    command = [sys.executable, script, part, json.dumps({"threads": threads, **arguments})]
     output = subprocess.run(command, env=os.environ | limits, check=True, stdout=subprocess.PIPE)
     return json.loads(output.stdout.splitlines()[-1])
 

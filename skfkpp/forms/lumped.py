@@ -13,10 +13,11 @@ from ..algebra.kernels import rows_of
 from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.lazy import lazy
 from ..space.discretisation import Discretisation
 from ..space.vertices import VertexDiscretisation
 from .assembly import Derivative
-from .network import Network, euler, jacobian
+from .network import Excerpt, Network, euler, excerpt, jacobian
 from .scheme import Scheme
 from .sides import Moment
 from .terms import EdgeTerm, Term, VertexTerm
@@ -75,6 +76,11 @@ class LumpedForm:
         weights = rows_of(self.positive), rows_of(self.negative)
         self.network = Network(*weights, limit, linear, quadratic, np.zeros(1))
 
+    @lazy
+    def _whole(self) -> Excerpt:
+        everywhere = np.ones(self.space.size, dtype=bool)
+        return excerpt(self.network, everywhere, ~everywhere)[0]
+
     def ceiling(self, u: Array) -> float:
         """Return the upper bound that the limited fluxes keep: K, or the highest density."""
         return max(1.0, self.space.team.max(u.max(initial=0)))
@@ -83,9 +89,10 @@ class LumpedForm:
         """Return the residual and, if asked for, the Jacobian. A held vertex's row is u - g."""
         assert moment.old is not None
         load, held, ceiling = self.loads.at(moment.t), self.loads.held, self.ceiling(w)
-        network = self.network._replace(linear=self.network.linear - load.loss, gain=load.gain)
+        network, whole = self.network._replace(linear=self.network.linear - load.loss), self._whole
+        whole = whole._replace(linear=whole.linear - load.loss, gain=whole.gain + load.gain)
         change, masses = np.empty(len(w)), self.space.masses
-        euler(network, w, ceiling, 0.0, 1.0, change, 0, len(w))
+        euler(whole, w, ceiling, 0.0, 1.0, change, 0, whole.bundles)
         residual = masses * ((w - moment.old[0]) / moment.tau - change)
         residual[held] = masses[held] * (w[held] - load.values) / moment.tau
         matrix = None

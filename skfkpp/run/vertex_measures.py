@@ -35,9 +35,7 @@ class VertexMeasures:
         u, team, unit = level.values[0], self.space.team, self._unit
         masses = self.space.owned_masses
         mass, squares, distance, invaded, entropy = _sums(u, masses, self.capacity, self._threshold)
-        seen = u >= NO_ENTROPY
-        some = u[seen]
-        entropy += masses[seen] @ (some * np.log(some) + (1 - some))
+        entropy += _entropy(u, masses)
         in_cut_cells, front = self._invasion(u)
         mass, entropy, squares, distance, invaded, *by_region = team.sum(
             np.array(
@@ -98,6 +96,16 @@ def _sums(u: Array, masses: Array, capacity: Array, threshold: float) -> tuple[f
         faint += weight if own < NO_ENTROPY else 0.0
         squares += weight * own * own
     return mass, squares, distance, invaded, faint
+
+
+@Kernel
+def _entropy(u: Array, masses: Array) -> float:
+    """Return the entropy where the density is not faint."""
+    total = 0.0
+    for i in range(len(u)):
+        if u[i] >= NO_ENTROPY:
+            total += masses[i] * (u[i] * np.log(u[i]) + (1 - u[i]))
+    return total
 
 
 @Kernel

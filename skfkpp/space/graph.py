@@ -42,9 +42,9 @@ class Graph:
         values = np.ascontiguousarray(by_cell, dtype=float)
         return _moments(self.t, self.corners, self.volumes, values, self.size)
 
-    def cells_at(self, vertices: Array, cells: Array | None = None) -> Indices:
-        """Return the cells around a mask of vertices, with those of a mask of `cells`."""
-        found = np.zeros(len(self.volumes), dtype=bool) if cells is None else cells.copy()
+    def cells_at(self, vertices: Array) -> Indices:
+        """Return the cells around a mask of vertices."""
+        found = np.zeros(len(self.volumes), dtype=bool)
         _mark_around(np.flatnonzero(vertices), *self.around, found)
         return np.flatnonzero(found)
 
@@ -54,27 +54,33 @@ class Graph:
         D has the shape ``(cells,)`` or ``(dim, dim, cells)``, where the last axis may be 1.
         """
         if diffusion.ndim == 3:
-            by_edge = self._shares(np.ascontiguousarray(diffusion)) @ np.ones(len(self.volumes))
+            shares, *edges = self._shares(np.ascontiguousarray(diffusion))
+            by_edge = shares @ np.ones(len(self.volumes))
         else:
-            by_edge = self._isotropic_shares @ np.broadcast_to(diffusion, len(self.volumes))
+            shares, *edges = self._isotropic_shares
+            by_edge = shares @ np.broadcast_to(diffusion, len(self.volumes))
         positive = negative = sparse.csr_array((self.size, self.size))
         if by_edge.max() > 0:
-            positive = self._rows(by_edge, 1.0, masses)
+            positive = self._rows(edges, by_edge, 1.0, masses)
         if by_edge.min() < 0:
-            negative = self._rows(by_edge, -1.0, masses)
+            negative = self._rows(edges, by_edge, -1.0, masses)
         return positive, negative
 
     @lazy
-    def _isotropic_shares(self) -> sparse.csc_array:
+    def _isotropic_shares(self) -> tuple[sparse.csc_array, Indices, Indices]:
         return self._shares(np.ones((1, 1, 1)))
 
-    def _shares(self, tensor: Array) -> sparse.csc_array:
-        """Return what each cell adds to the weight of each edge."""
-        columns = _shares(self._x, self.t, self.corners, self._edges, tensor)
-        return sparse.csc_array(columns, shape=(len(self._tails), len(self.volumes)))
+    def _shares(self, tensor: Array) -> tuple[sparse.csc_array, Indices, Indices]:
+        """Return what each cell adds to the weights, and the edges that get any, in their rows."""
+        data, edges, cells = _shares(self._x, self.t, self.corners, self._edges, tensor)
+        starts, tails = _renumber(edges, self._starts, self._tails)
+        shape = len(tails), len(self.volumes)
+        return sparse.csc_array((data, edges, cells), shape=shape), starts, tails
 
-    def _rows(self, by_edge: Array, sign: float, masses: Array) -> sparse.csr_array:
-        rows = _rows(self._starts, self._tails, by_edge, sign, masses)
+    def _rows(
+        self, edges: list[Indices], by_edge: Array, sign: float, masses: Array
+    ) -> sparse.csr_array:
+        rows = _rows(*edges, by_edge, sign, masses)
         return sparse.csr_array(rows, shape=(self.size, self.size))
 
 
@@ -153,28 +159,45 @@ def _shares(
 
 
 @Kernel
+def _renumber(edges: Indices, starts: Indices, tails: Indices) -> tuple[Indices, Indices]:
+    """Close the gaps in the numbers of the edges that occur. Return their compressed rows."""
+    before = np.zeros(len(tails) + 1, np.uint32)
+    for edge in edges.view(np.uint32):
+        before[edge + np.uint32(1)] = 1
+    kept = np.empty(len(tails), np.uint32)
+    for k in range(len(tails)):
+        kept[before[k]] = tails[k]
+        before[k + 1] += before[k]
+    for k in range(len(edges)):
+        edges[k] = before[np.uint32(edges[k])]
+    return before[starts], kept[: before[-1]]
+
+
+@Kernel
 def _rows(
     starts: Indices, tails: Indices, by_edge: Array, sign: float, masses: Array
 ) -> tuple[Array, Indices, Indices]:
     """Return the compressed rows of the edges whose weight has a sign."""
-    size = len(masses)
-    ends = np.zeros(size + 2, np.int32)
+    size = np.uint64(len(masses))
+    ends = np.zeros(len(masses) + 2, np.uint32)
+    lengths, nexts, stops = ends[2:], ends[1:], starts[1:]
     for i in range(size):
-        for k in range(starts[i], starts[i + 1]):
+        for k in range(starts[i], stops[i]):
             if sign * by_edge[k] > 0:
-                ends[i + 2] += 1
-                ends[tails[k] + 2] += 1
+                lengths[i] += 1
+                lengths[tails[k]] += 1
     for i in range(size):
-        ends[i + 2] += ends[i + 1]
-    data, columns = np.empty(ends[-1]), np.empty(ends[-1], np.int32)
-    for i in range(size if len(data) else 0):
-        for k in range(starts[i], starts[i + 1]):
+        lengths[i] += nexts[i]
+    data, columns, inverse = np.empty(ends[-1]), np.empty(ends[-1], np.int32), 1 / masses
+    for i in range(size):
+        for k in range(starts[i], stops[i]):
             if sign * by_edge[k] > 0:
-                j = np.int64(tails[k])
-                for row, column in ((i, j), (j, i)):
-                    data[ends[row + 1]], columns[ends[row + 1]] = by_edge[k] / masses[row], column
-                    ends[row + 1] += 1
-    return data, columns, ends[:-1]
+                j = tails[k]
+                data[nexts[i]], columns[nexts[i]] = by_edge[k] * inverse[i], j
+                data[nexts[j]], columns[nexts[j]] = by_edge[k] * inverse[j], i
+                nexts[i] += 1
+                nexts[j] += 1
+    return data, columns, ends[:-1].view(np.int32)
 
 
 @Kernel

@@ -7,7 +7,9 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
 from ..model.coefficients import Coefficient
+from ..model.points import Points
 from .element import barycentric
+from .part import Part
 from .quadrature import gauss_rule
 from .vertices import VertexSpace
 
@@ -15,10 +17,12 @@ from .vertices import VertexSpace
 SAMPLE_BUDGET = 1_000_000
 #: The samples along an edge: the most, by dimension, and the fewest that are worth a search.
 FINEST, COARSEST = (256, 128, 24), 4
-#: On a mesh too large to search, data below this share of their peak are taken at the vertices.
+#: A mesh too large to search is probed at its vertices and as many centres, and at least these.
+PROBES = 250_000
+#: There, data below this share of their peak are taken at the vertices.
 NEGLIGIBLE = 1e-7
 #: There, a cell is searched if two rules differ by this share of its mean, and this of the peak.
-ROUGH, ROUGH_OF_PEAK = 1e-2, 1e-5
+ROUGH, ROUGH_OF_PEAK = 1e-2, 1e-3
 
 
 def vertex_values(space: VertexSpace, read: Coefficient) -> Array:
@@ -29,27 +33,28 @@ def vertex_values(space: VertexSpace, read: Coefficient) -> Array:
     part, graph = space.part, space.graph
     if read.at_vertices is not None:
         return read.at_vertices[part.global_vertices]
-    middle = read(part.centres)[0]
     if read.is_cellwise:
-        means = outer = np.broadcast_to(space.means(middle), space.size).copy()
+        means = outer = np.broadcast_to(space.means(read(part.centres)[0]), space.size).copy()
         cells = graph.cells_at(means > 0)
     else:
         outer = space.layout.share(read(part.corners)[0] + np.zeros(space.size))
-        means, cells = _means(space, read, outer, np.broadcast_to(middle, len(part.cells)))
+        means, cells = _means(space, read, outer)
     return _sharpened(space, means, outer, cells)
 
 
-def _means(
-    space: VertexSpace, read: Coefficient, outer: Array, middle: Array
-) -> tuple[Array, Indices]:
-    """Return ∫ f v / ∫ v and the cells that were sampled, given f at vertices and centres."""
-    team, graph = space.team, space.graph
-    peak = team.max(max(middle.max(), outer.max()))
-    if peak == 0 or _count(space, space.part.domain.nelements) >= COARSEST:
-        cells: Indices = np.arange(len(middle))
+def _means(space: VertexSpace, read: Coefficient, outer: Array) -> tuple[Array, Indices]:
+    """Return ∫ f v / ∫ v and the cells that were sampled, given f at the vertices."""
+    team, graph, part = space.team, space.graph, space.part
+    probed, probes = part.kept.get_or_make("probes", lambda: _probes(part))
+    middle = np.broadcast_to(read(probes)[0], len(probed))
+    peak = team.max(max(middle.max(initial=0), outer.max()))
+    if peak == 0 or _count(space, part.domain.nelements) >= COARSEST:
+        cells: Indices = np.arange(len(part.cells))
         local = _sampled(space, read, cells)
     else:
-        cells, local = _screened(space, read, outer, middle, peak)
+        near = outer > NEGLIGIBLE * peak
+        near[graph.t[:, probed[middle > NEGLIGIBLE * peak]]] = True
+        cells, local = _screened(space, read, outer, graph.cells_at(space.layout.share(near)), peak)
     vertices, shares = graph.t[:, cells].ravel(), graph.volumes[cells] / len(local)
     moments, sampled = (
         np.bincount(vertices, (values * shares).ravel(), space.size)
@@ -62,15 +67,22 @@ def _means(
     return space.layout.share(np.minimum(moments / graph.masses, peak)), cells
 
 
+def _probes(part: Part) -> tuple[Indices, Points]:
+    """Return the cells whose centres are probed, and those."""
+    stride = max(1, part.domain.nelements // max(PROBES, part.domain.p.shape[1]))
+    probed = np.flatnonzero(part.cells % stride == 0)
+    return probed, part.centres.within(probed)
+
+
 def _screened(
-    space: VertexSpace, read: Coefficient, outer: Array, middle: Array, peak: float
+    space: VertexSpace, read: Coefficient, outer: Array, seen: Indices, peak: float
 ) -> tuple[Indices, Array]:
-    """Return the cells where the data are not negligible, and their own means."""
+    """Return the cells where the data are `seen`, with those that they graze, and their means."""
     graph, corners = space.graph, space.dim + 1
-    seen = graph.cells_at(outer > NEGLIGIBLE * peak, middle > NEGLIGIBLE * peak)
+    middle = read(space.part.centres.within(seen))[0]
     plain = _sampled(space, read, seen, 2)
     # The vertices and the centre make another rule that is exact for quadratics.
-    other = (outer[graph.t[:, seen]].mean(axis=0) + corners * middle[seen]) / (corners + 1)
+    other = (outer[graph.t[:, seen]].mean(axis=0) + corners * middle) / (corners + 1)
     mean, near = plain.mean(axis=0), np.zeros(space.size, dtype=bool)
     near[graph.t[:, seen[np.abs(mean - other) > ROUGH * mean + ROUGH_OF_PEAK * peak]]] = True
     rough = graph.cells_at(space.layout.share(near))  # an edge also grazes their neighbours

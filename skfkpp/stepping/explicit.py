@@ -34,13 +34,15 @@ STAGES_BETWEEN_STEPS = 3
 TAIL = 6
 #: A density counts as seen at the end if it is above rtol to this power.
 SEEN = 0.75
+#: A closed rim keeps what a cut-off would lose. So much higher, it costs a tenth of `rtol` in mass.
+CLOSED_RIM = 20
 #: With a given `dt`, the window is as wide as for this `rtol`.
 RTOL_WITH_DT = 1e-7
 #: A step is repeated on a wider window if its rim ends so many times above that.
 OVERRUN = 100
 #: The edges by which the window reaches beyond the density, by dimension. A wider margin makes
 #: each stage dearer, and needs fewer windows.
-MARGIN = 32, 10, 5
+MARGIN = 32, 10, 8
 #: An adaptive Newton step costs about so many stages. A run takes this many, and this many for
 #: each unit of rt.
 NEWTON_STEP, NEWTON_STEPS, NEWTON_STEPS_BY_GROWTH = 250, 100, 10
@@ -63,6 +65,8 @@ class ExplicitSteps:
         self._part = t_end / PARTS
         self._record = min(RECORD_OF_RUN * t_end, RECORD_OF_GROWTH / growth if growth else t_end)
         self._window: Window | None = None
+        # The vertices whose margin that window is known to hold.
+        self._surrounded = np.zeros(self.space.size, dtype=bool)
 
     def is_cheaper(self) -> bool:
         """Tell whether these steps will cost less than adaptive implicit ones."""
@@ -170,7 +174,8 @@ class ExplicitSteps:
         growing = self._growth * (self.t_end - t) + SEEN * digits
         # Of the paths that make the front, a share exp(-L²/rt) has been L deep in its tail.
         pulling = sqrt(digits * (digits + self._growth * t))
-        return exp(-max(growing, pulling)) * min(1.0, self.team.max(u.max(initial=0)))
+        depth = max(digits, max(growing, pulling) - log(CLOSED_RIM))
+        return exp(-depth) * min(1.0, self.team.max(u.max(initial=0)))
 
     def _fed(self, times: list[float], mask: Array) -> Array | None:
         """Return the vertices that the loads feed during a step, if any are outside the window."""
@@ -189,12 +194,17 @@ class ExplicitSteps:
         if self._window is None or self._window.mask is not mask:
             with self.stats.timing("window"):
                 self._window = Window(self.form, mask, self._stiff)
+                self._surrounded = np.zeros_like(mask)
         return self._window
 
     def _widened(self, mask: Array, wanted: Array) -> Window:
         with self.stats.timing("window"):
-            mask = mask | surroundings(self.form, wanted, MARGIN[self.space.dim - 1])
+            if self._window is None or self._window.mask is not mask:
+                self._surrounded = np.zeros_like(mask)
+            margin = MARGIN[self.space.dim - 1]
+            mask = mask | surroundings(self.form, wanted, margin, self._surrounded)
             self._window = Window(self.form, mask, self._stiff)
+            self._surrounded |= wanted
         return self._window
 
     def _whole(self, w: Array, window: Window, u: Array, since: float, t: float) -> Array:

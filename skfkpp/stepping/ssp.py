@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..base.arrays import Array
+from ..base.compiled import Kernel
 from .window import Window
 
 
@@ -41,10 +42,21 @@ def ssp_step(window: Window, u: Array, n: int, t: float, end: float) -> Attempt:
         return u
 
     a, b, c = (n - 1) * (n - 2) // 2, n * (n + 1) // 2, stride(n) // 2
-    early = marched(u.copy(), 0, a)
-    late = marched(early.copy(), a, b)
+    early = marched(u, 0, a)
+    late = marched(early, a, b)
     middle = early + (n - 1) / (2 * n - 1) * (late - early)  # rounding cannot take this past either
-    new = window.completed(marched(middle.copy(), c, stride(n)), end)
+    new = window.completed(marched(middle, c, stride(n)), end)
     # Equal weights on all stages make a method of order 2. Where λΔt = 1, it errs n² times more.
-    rougher = u + stride(n) / n**2 * (late - u + new - middle)
-    return Attempt(new, max(paces), float(window.masses @ abs(new - rougher)) / n**2)
+    error = _distance(window.masses, u, late, middle, new, stride(n) / n**2)
+    return Attempt(new, max(paces), error / n**2)
+
+
+@Kernel
+def _distance(
+    masses: Array, u: Array, late: Array, middle: Array, new: Array, share: float
+) -> float:
+    total = 0.0
+    for i in range(len(u)):
+        rougher = u[i] + share * (late[i] - u[i] + new[i] - middle[i])
+        total += masses[i] * abs(new[i] - rougher)
+    return total
