@@ -12,6 +12,7 @@ from skfem.helpers import dot, grad, mul
 
 import skfkpp
 from skfkpp.algebra.team import Team
+from skfkpp.base.exponential import exponential
 from skfkpp.forms.assembly import Assembler, Derivative
 from skfkpp.forms.registry import make_scheme
 from skfkpp.forms.sides import Moment
@@ -200,3 +201,19 @@ def test_scaled_rows_do_not_underflow(name):
     size = np.abs(shallow.jacobian.data).max()
     np.testing.assert_allclose(deep.residual, shallow.residual, atol=1e-9 * size)
     np.testing.assert_allclose(deep.jacobian.data, shallow.jacobian.data, atol=1e-9 * size)
+
+
+@pytest.mark.parametrize("continuous", [True, False])
+@pytest.mark.parametrize("degree", [1, 2, 3, 4])
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_unknowns_are_numbered_as_in_scikit_fem(dim, degree, continuous):
+    space = Space(Part(irregular(dim, 3), Team()), degree, continuous)
+    assert np.array_equal(space.dofs, space.numbering.element_dofs)
+    assert space.size == space.numbering.N
+
+
+def test_the_compiled_exponential_matches_numpys():
+    x = np.append(np.random.default_rng(0).uniform(-760, 720, 2**15), [0, np.nan, np.inf, -np.inf])
+    with np.errstate(over="ignore"):
+        np.testing.assert_allclose(exponential(x), np.exp(x), rtol=5e-16, atol=1e-323)
+    assert exponential(x)[-4] == 1

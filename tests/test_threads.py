@@ -17,6 +17,7 @@ def finely_shared(monkeypatch):
         "algebra.threads.HANDOVER": 100,
         "algebra.gmres.RUN": 200,
         "algebra.multigrid.SWEEP_LENGTH": 300,
+        "algebra.cell_sweep.SWEEP_LENGTH": 300,
         "algebra.direct.FASTEST_UP_TO": 0,
         "space.slices.BATCH_POINTS": 500,
     }.items():

@@ -18,7 +18,7 @@ from .systems import Solved
 from .threads import Threads
 
 #: The iterations before a restart, and those that most solves stay below.
-RESTART, USUAL = 30, 8
+RESTART, USUAL = 30, 12
 #: The entries of a vector that one thread takes at a time.
 RUN = 65_536
 

@@ -1,7 +1,8 @@
 """The compiled loops of multigrid, on matrices in compressed rows.
 
 A block size comes as the length of a tuple, which Numba knows while it compiles. Indices are
-unsigned, which spares each access a test for a negative one.
+unsigned, which spares each access a test for a negative one. Rows are walked by `while`: a range
+would be unrolled, at a loss on rows so short.
 """
 
 from __future__ import annotations
@@ -12,6 +13,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel
+
+#: The unknowns that one Gauss-Seidel sweep runs through, so that threads can share a level.
+SWEEP_LENGTH = 25_000
+_1 = np.uint64(1)
 
 
 class Rows(NamedTuple):
@@ -33,23 +38,25 @@ def rows_of(matrix: Any) -> Rows:
 @Kernel
 def multiply(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
     """Set some rows of y to a @ x."""
-    n = np.uint64(len(a.block))
-    if len(a.block) == 1:
-        for row in range(np.uint64(start), np.uint64(stop)):
-            total = 0.0
-            for k in range(a.starts[row], a.starts[row + np.uint64(1)]):
-                total += a.data[k] * x[a.columns[k]]
-            y[row] = total
-        return
+    (starts, columns, data, block), n = a, np.uint64(len(a.block))
     for row in range(np.uint64(start), np.uint64(stop)):
-        for i in range(n):
+        k, end = np.uint64(starts[row]), starts[row + _1]
+        if len(block) == 1:
             total = 0.0
-            for k in range(a.starts[row], a.starts[row + np.uint64(1)]):
-                part, first, column = 0.0, (k * n + i) * n, a.columns[k] * n
+            while k < end:
+                total, k = total + data[k] * x[columns[k]], k + _1
+            y[row] = total
+            continue
+        for i in range(n):
+            y[row * n + i] = 0.0
+        while k < end:
+            first = columns[k] * n
+            for i in range(n):
+                total = y[row * n + i]
                 for j in range(n):
-                    part += a.data[first + j] * x[column + j]
-                total += part
-            y[row * n + i] = total
+                    total += data[(k * n + i) * n + j] * x[first + j]
+                y[row * n + i] = total
+            k += _1
 
 
 @Kernel
@@ -80,25 +87,27 @@ def sweep_down(a: Rows, diagonal: Array, b: Array, x: Array, start: int, stop: i
 
     `diagonal` holds the place of each row's diagonal entry. Columns are sorted.
     """
-    for row in range(np.uint64(start), np.uint64(stop)):
-        total = b[row]
-        for k in range(np.uint64(a.starts[row]), diagonal[row]):
-            if a.columns[k] >= np.uint64(start):
-                total -= a.data[k] * x[a.columns[k]]
-        x[row] = total * (1 / a.data[diagonal[row]])
+    (starts, columns, data, _), first = a, np.uint64(start)
+    for row in range(first, np.uint64(stop)):
+        total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
+        while columns[k] < first:
+            k += _1
+        while k < middle:
+            total, k = total - data[k] * x[columns[k]], k + _1
+        x[row] = total * (1 / data[middle])
 
 
 @Kernel
 def left_over(a: Rows, diagonal: Array, x: Array, residual: Array, start: int, stop: int) -> None:
     """Find the residual after `sweep_down`, which comes from the entries that it left out."""
-    one = np.uint64(1)
-    for row in range(np.uint64(start), np.uint64(stop)):
-        total, k = 0.0, np.uint64(a.starts[row])
-        while a.columns[k] < np.uint64(start):
-            total -= a.data[k] * x[a.columns[k]]
-            k += one
-        for j in range(diagonal[row] + one, np.uint64(a.starts[row + one])):
-            total -= a.data[j] * x[a.columns[j]]
+    (starts, columns, data, _), first = a, np.uint64(start)
+    for row in range(first, np.uint64(stop)):
+        total, k = 0.0, np.uint64(starts[row])
+        while columns[k] < first:
+            total, k = total - data[k] * x[columns[k]], k + _1
+        k, end = diagonal[row] + _1, starts[row + _1]
+        while k < end:
+            total, k = total - data[k] * x[columns[k]], k + _1
         residual[row] = total
 
 
@@ -107,84 +116,15 @@ def sweep_up(
     a: Rows, diagonal: Array, b: Array, old: Array, new: Array, start: int, stop: int
 ) -> None:
     """Do a backward Gauss-Seidel sweep over some rows."""
-    one = np.uint64(1)
+    (starts, columns, data, _), last = a, np.uint64(stop - 1)
     for count in range(np.uint64(stop - start)):
-        row = np.uint64(stop - 1) - count
-        total, k = b[row], a.starts[row + one] - one
-        for j in range(np.uint64(a.starts[row]), diagonal[row]):
-            total -= a.data[j] * old[a.columns[j]]
-        while a.columns[k] >= np.uint64(stop):
-            total -= a.data[k] * old[a.columns[k]]
-            k -= one
-        for back in range(k - diagonal[row]):
-            total -= a.data[k - back] * new[a.columns[k - back]]
-        new[row] = total * (1 / a.data[diagonal[row]])
-
-
-@Kernel
-def invert_cells(a: Rows, sizes: Array, out: Array, start: int, stop: int) -> bool:
-    """Store each diagonal block's inverse, and that times the other blocks of its row, transposed.
-
-    The inverse is for rows times `sizes`, which keeps it within single precision's range. Tell
-    whether all could be inverted.
-    """
-    n = len(a.block)
-    blocks, work = a.data.reshape(-1, n, n), np.empty((n, 2 * n))
-    for row in range(start, stop):
-        for k in range(a.starts[row], a.starts[row + 1]):
-            if a.columns[k] == row and not _invert(blocks[k], work):
-                return False
-        for k in range(a.starts[row], a.starts[row + 1]):
-            for i in range(n):
-                for j in range(n):
-                    total = 0.0
-                    for m in range(n):
-                        total -= work[i, n + m] * blocks[k, m, j]
-                    out[k, j, i] = (
-                        work[i, n + j] / sizes[row * n + j] if a.columns[k] == row else total
-                    )
-    return True
-
-
-@Kernel
-def _invert(block: Array, work: Array) -> bool:
-    """Leave the inverse in the right half of `work`, by Gauss-Jordan with partial pivoting."""
-    n = len(block)
-    for i in range(n):
-        for j in range(n):
-            work[i, j], work[i, n + j] = block[i, j], i == j
-    for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            best = i if abs(work[i, k]) > abs(work[best, k]) else best
-        if not abs(work[best, k]) > 0:
-            return False
-        pivot = 1 / work[best, k]
-        for j in range(2 * n):
-            work[best, j], work[k, j] = work[k, j], work[best, j] * pivot
-        for i in range(n):
-            factor = 0.0 if i == k else work[i, k]
-            for j in range(2 * n):
-                work[i, j] -= factor * work[k, j]
-    return True
-
-
-@Kernel
-def sweep_cells(
-    a: Rows, sizes: Array, b: Array, old: Array, new: Array, start: int, stop: int
-) -> None:
-    """Do a block Gauss-Seidel sweep over some rows of what `invert_cells` stored."""
-    n, total = np.uint64(len(a.block)), np.empty(len(a.block))
-    for row in range(np.uint64(start), np.uint64(stop)):
-        for i in range(n):
-            total[i] = 0.0
-        for k in range(a.starts[row], a.starts[row + np.uint64(1)]):
-            column = np.uint64(a.columns[k])
-            is_new = np.uint64(start) <= column < row
-            for j in range(n):
-                at = column * n + j
-                value = sizes[at] * b[at] if column == row else new[at] if is_new else old[at]
-                for i in range(n):
-                    total[i] += a.data[(k * n + j) * n + i] * value
-        for i in range(n):
-            new[row * n + i] = total[i]
+        row = last - count
+        total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
+        while k < middle:
+            total, k = total - data[k] * old[columns[k]], k + _1
+        k = starts[row + _1] - _1
+        while columns[k] > last:
+            total, k = total - data[k] * old[columns[k]], k - _1
+        while k > middle:
+            total, k = total - data[k] * new[columns[k]], k - _1
+        new[row] = total * (1 / data[middle])

@@ -11,17 +11,15 @@ import pyamg
 from scipy import sparse
 
 from ..base.arrays import Array
+from .cell_sweep import cell_sweep
 from .direct import factorise, is_cheap_level
-from .kernels import invert_cells, left_over, rows_of, sweep_cells, sweep_down, sweep_up
+from .kernels import SWEEP_LENGTH, left_over, rows_of, sweep_down, sweep_up
 from .nodes import node_smoother
 from .products import multiplier
 from .threads import Threads
 from .transfer import Transfer
 
 Apply = Callable[[Array], Array]
-
-#: The unknowns that one Gauss-Seidel sweep runs through, so that threads can share a level.
-SWEEP_LENGTH = 25_000
 
 
 def cycle(
@@ -80,7 +78,7 @@ def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
         image, inverse = (multiplier(m, threads) for m in (matrix, node_smoother(matrix, transfer)))
         smoothers.append(lambda b, x: x + inverse(b - image(x)))
     if not transfer.has_linear_blocks:
-        smoothers.append(_cell_sweep(matrix, threads))
+        smoothers.append(cell_sweep(matrix, threads))
 
     def apply(b: Array) -> Array:
         x = correct(b)
@@ -89,25 +87,6 @@ def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
         return x
 
     return apply
-
-
-def _cell_sweep(matrix: Any, threads: Threads) -> Callable[[Array, Array], Array]:
-    """Return block Gauss-Seidel over the cells, which inverts the mass matrix of any degree."""
-    rows, count = rows_of(matrix), len(matrix.indptr) - 1
-    # Reading the blocks takes most of the time, and a smoother needs few digits of them.
-    stored = np.empty(matrix.data.shape, np.float32)
-    sizes = 1 / np.abs(matrix.diagonal())
-    if not all(threads.split(count, stored.size, partial(invert_cells, rows, sizes, stored))):
-        raise np.linalg.LinAlgError("a cell's block is singular")
-    rows = rows._replace(data=stored.reshape(-1))
-    length = SWEEP_LENGTH // len(rows.block)
-
-    def sweep(b: Array, old: Array) -> Array:
-        new = np.empty_like(old)
-        threads.runs(count, length, partial(sweep_cells, rows, sizes, b, old, new))
-        return new
-
-    return sweep
 
 
 def _level(matrix: Any, correct: Apply, threads: Threads, length: int) -> Apply:

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import partial
 from itertools import pairwise
 from math import log2
 from threading import Lock
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ..base.arrays import Array
+from .helper import Helper
+
 T = TypeVar("T")
 R = TypeVar("R")
 
-#: The multiplications that take about as long as waking a thread and waiting for it.
-HANDOVER = 200_000
+#: The multiplications that take about as long as handing work to a thread and waiting for it.
+HANDOVER = 100_000
+#: The numbers in a piece of an array whose temporary copies stay in the cache.
+PIECE = 50_000
 
 
 class Threads:
@@ -23,18 +31,20 @@ class Threads:
 
     def __init__(self) -> None:
         self.count = 1
-        self._pool: ThreadPoolExecutor | None = None
+        self._helpers: list[Helper] = []
 
     @contextmanager
     def working(self, count: int) -> Iterator[None]:
         """Use so many threads within the block."""
-        self.count, self._pool = count, ThreadPoolExecutor(count - 1) if count > 1 else None
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        helpers = [Helper(has_core=count <= (cores or 1)) for _ in range(count - 1)]
+        self.count, self._helpers = count, helpers
         try:
             yield
         finally:
-            if self._pool is not None:
-                self._pool.shutdown()
-            self.count, self._pool = 1, None
+            self.count, self._helpers = 1, []
+            for helper in helpers:
+                helper.close()
 
     def split(self, size: int, cost: float, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of a range that costs so many multiplications."""
@@ -44,6 +54,19 @@ class Threads:
         """Call ``work(start, stop)`` on parts of about this length, for any number of threads."""
         parts = 2 ** max(0, round(log2(size / length)))
         return self._parts(size, parts, work)
+
+    def entrywise(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """Return a function of arrays that treats each entry of their last axis alone.
+
+        It works on pieces that stay in the cache. An axis of length 1 holds for all entries.
+        """
+        size, rows = max(a.shape[-1] for a in arrays), max(a.size // a.shape[-1] for a in arrays)
+
+        def work(start: int, stop: int) -> Array:
+            return function(*(a if a.shape[-1] == 1 else a[..., start:stop] for a in arrays))
+
+        pieces = self.runs(size, max(1, PIECE // rows), work)
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
 
     def _parts(self, size: int, parts: int, work: Callable[[int, int], R]) -> list[R]:
         if parts == 1:
@@ -57,18 +80,20 @@ class Threads:
         self, items: Sequence[T], work: Callable[[T], R], then: Callable[[R], Any] = id
     ) -> None:
         """Do the `work` on all items side by side. Pass each result to `then`, in order."""
-        if self._pool is None or len(items) < 2:
+        if not self._helpers or len(items) < 2:
             for item in items:
                 then(work(item))
             return
-        queue, helpers = _Queue(items, work, then), min(self.count, len(items)) - 1
-        futures = [self._pool.submit(copy_context().run, queue.drain) for _ in range(helpers)]
+        queue, helpers = _Queue(items, work, then), self._helpers
+        busy, self._helpers = helpers[: len(items) - 1], []  # work within the work is not shared
+        for helper in busy:
+            helper.begin(partial(copy_context().run, queue.drain))
         try:
             queue.drain()
         finally:
-            wait(futures)
-        for future in futures:
-            future.result()
+            errors, self._helpers = [helper.finish() for helper in busy], helpers
+        for error in filter(None, errors):
+            raise error
 
 
 class _Queue:

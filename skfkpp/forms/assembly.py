@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..algebra.systems import System
 from ..base.arrays import Array
+from ..base.exponential import exponential
 from ..space.batches import Batch, Cells
 from ..space.discretisation import Discretisation
 from ..space.pattern import Pattern
@@ -120,7 +121,7 @@ class Assembler:
         if self.variable.bounds:
             local = [scales[side.dofs] for side in batch.sides]
             shift = np.maximum.reduce([scale.max(axis=0) for scale in local])
-            rows = [np.exp(shift - scale) * batch.measure for scale in local]
+            rows = [exponential(shift - scale) * batch.measure for scale in local]
         return [Traces(iterate, batch, k, shift) for k in range(len(batch.sides))], rows
 
     def _form(self, batch: Batch, traces: list[Traces], integrands: Integrands) -> Sum:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.exponential import exponential
 from .slopes import SLOPES
 from .sums import minus, plus, times
 
@@ -48,7 +49,7 @@ class Dual:
         """Return the same quantity, held at another scale."""
         if log is self.log:
             return self
-        factor = np.exp(np.minimum(_or_zero(self.log) - _or_zero(log), RANGE))  # so 0 stays 0
+        factor = exponential(np.minimum(_or_zero(self.log) - _or_zero(log), RANGE))  # so 0 stays 0
         return Dual(self.data * factor, times(self.slopes, factor), log)
 
     def __add__(self, other: Any) -> Dual:
@@ -146,7 +147,7 @@ def exp(x: Dual) -> Dual:
     x = as_dual(x).rescaled(None)
     if np.min(x.data) < -RANGE / 2:  # or a product of two would underflow
         return Dual(np.ones_like(x.data), x.slopes, x.data)
-    value = np.exp(x.data)
+    value = exponential(x.data)
     return Dual(value, times(x.slopes, value))
 
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.exponential import exponential
 from ..base.lazy import lazy
 from .dual import Dual, as_dual, maximum
 from .linear import Linear
@@ -103,7 +104,7 @@ class Unknown:
     @lazy
     def _mobility(self) -> Dual:
         """The mobility over e^shift."""
-        value = np.exp(self.log_mobility.data - self._shift)
+        value = exponential(self.log_mobility.data - self._shift)
         return Dual(value, times(self.log_mobility.slopes, value))
 
     def _tagged(self, x: Dual) -> Dual:

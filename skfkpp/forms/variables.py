@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import expit, xlogy
 
 from ..base.arrays import Array
+from ..base.exponential import exponential
 from .dual import Dual, exp
 
 #: The logarithm that stands for a density of exactly zero.
@@ -138,7 +139,7 @@ class Exponential(Variable):
     bounds = (0,)
 
     def density(self, w: Array) -> Array:
-        return np.exp(w)
+        return exponential(w)
 
     def unknown(self, u: Array) -> Array:
         return safe_log(u)
@@ -156,7 +157,7 @@ class Exponential(Variable):
         return mobility
 
     def excess(self, w: Dual, other: Array, mobility: Dual, shift: Array) -> Dual:
-        return mobility - np.exp(other - shift)
+        return mobility - exponential(other - shift)
 
     def logistic(self, w: Dual, capacity: Array, mobility: Dual, shift: Array) -> Dual:
         return mobility * (1 - mobility * (np.exp(shift) / capacity))
@@ -165,7 +166,9 @@ class Exponential(Variable):
         return w + np.log1p(np.maximum(change, -fall))
 
     def entropy(self, w: Array, u: Array) -> Array:
-        return w * u - np.expm1(w)
+        excess, near = u - 1, np.abs(w) < 0.1  # only there is the slower expm1 more accurate
+        excess[near] = np.expm1(w[near])
+        return w * u - excess
 
 
 class Logistic(Variable):
@@ -181,7 +184,7 @@ class Logistic(Variable):
         return safe_log(u) - safe_log(1 - u)
 
     def log_distances(self, w: Array) -> list[Array]:
-        rest = np.log1p(np.exp(-np.abs(w)))
+        rest = np.log1p(exponential(-np.abs(w)))
         return [np.minimum(w, 0) - rest, np.minimum(-w, 0) - rest]
 
     def from_log_distances(self, logs: Sequence[Array]) -> Array:
@@ -189,15 +192,15 @@ class Logistic(Variable):
 
     def log_mobility(self, w: Dual) -> Dual:
         size = np.abs(w.value)
-        value = -size - 2 * np.log1p(np.exp(-size))
+        value = -size - 2 * np.log1p(exponential(-size))
         return w.chain(value, -np.tanh(w.value / 2) if w.partials else 0)
 
     def scaled_density(self, w: Dual, mobility: Dual, shift: Array) -> Dual:
-        return w.chain(np.exp(self.log_distances(w.value)[0] - shift), mobility.value)
+        return w.chain(exponential(self.log_distances(w.value)[0] - shift), mobility.value)
 
     def excess(self, w: Dual, other: Array, mobility: Dual, shift: Array) -> Dual:
         (u, room), (u_other, room_other) = self.log_distances(w.value), self.log_distances(other)
-        value = np.exp(u + room_other - shift) - np.exp(u_other + room - shift)
+        value = exponential(u + room_other - shift) - exponential(u_other + room - shift)
         return w.chain(value, mobility.value)
 
     def logistic(self, w: Dual, capacity: Array, mobility: Dual, shift: Array) -> Dual:

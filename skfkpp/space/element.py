@@ -78,6 +78,22 @@ class Lagrange(ElementH1):
         position = {tuple(node): i for i, node in enumerate(self.lattice[:, vertices])}
         return np.array([position[tuple(node)] for node in self.lattice])
 
+    def numbered(self, t: Indices) -> Indices:
+        """Return the unknowns of cells with ascending vertices: as scikit-fem does, but sooner."""
+        dim, cells = len(t) - 1, t.shape[1]
+        rows, taken = [], 0
+        for count, entities in (
+            (self.nodal_dofs, [[vertex] for vertex in range(dim + 1)]),
+            (self.edge_dofs, self.refdom.edges),
+            (self.facet_dofs, self.refdom.facets),
+            (self.interior_dofs, None),
+        ):
+            if count:
+                ranks = np.arange(cells)[None] if entities is None else _ranks(t, entities)
+                rows += [taken + count * rank + k for rank in ranks for k in range(count)]
+                taken += count * (ranks.max() + 1)
+        return np.array(rows, dtype=np.intp)
+
     def subcells(self) -> Indices:
         """Return the ``degree**dim`` simplices between the nodes, one to a row."""
         dim = self.lattice.shape[1] - 1
@@ -91,6 +107,15 @@ class Lagrange(ElementH1):
         )
         cells = np.array([[position.get(tuple(point), -1) for point in path] for path in paths])
         return cells[(cells >= 0).all(axis=1)]
+
+
+def _ranks(t: Indices, entities: list[list[int]]) -> Indices:
+    """Return the place of each cell's edges or faces among all, in lexicographic order."""
+    ranks, *others = t[np.sort(entities).T].astype(np.int64)
+    for vertices in others:
+        keys = ranks * (int(t.max()) + 1) + vertices
+        ranks = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
+    return ranks
 
 
 def _nodes_inside(entity: list[int], dim: int, degree: int) -> list[Indices]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
 from math import factorial
@@ -48,12 +49,13 @@ class Space:
     @cached_property
     def dofs(self) -> Indices:
         """The unknowns of each cell, ``(nodes, cells)``."""
-        return self.numbering.element_dofs.astype(np.intp)
+        name = "dofs", self.degree, self.continuous
+        return self.part.kept.get_or_make(name, lambda: self.element.numbered(self.part.mesh.t))
 
     @cached_property
     def size(self) -> int:
         """The number of unknowns on this process, ghosts included."""
-        return len(self.part.global_vertices) if self._is_by_vertex else int(self.numbering.N)
+        return len(self.part.global_vertices) if self._is_by_vertex else int(self.dofs.max()) + 1
 
     @property
     def _is_by_vertex(self) -> bool:
@@ -124,6 +126,16 @@ class Space:
         means = self.weights @ values if len(values) > 1 else values[0]
         return means * self.part.owned_volumes
 
+    def integrals_of(self, integrands: Callable[..., Sequence[Array]], *values: Array) -> Array:
+        """Return the integrals over the domain of several functions of values at the points."""
+
+        def by_cell(volumes: Array, *some: Array) -> Array:
+            means = (self.weights @ x if len(x) > 1 else x[0] for x in integrands(*some))
+            return np.array([mean * volumes for mean in means])
+
+        found = self.team.threads.entrywise(by_cell, self.part.owned_volumes, *values)
+        return self.team.sum(found.sum(axis=1))
+
     def integral(self, values: Array) -> float:
         """Return the integral of values at quadrature points over the domain."""
         return float(self.team.sum(self.integrals(values).sum()))
@@ -153,8 +165,14 @@ class Space:
         """Return the vector with its values averaged where nodes meet."""
         if self.continuous:
             return w
-        means = self.joined.from_cells(w.reshape(-1, len(self.dofs)).T)
-        return means[self.joined.dofs.T].ravel()
+        places, shares = self._meeting
+        return self.joined.layout.share(np.bincount(places, w) * shares)[places]
+
+    @cached_property
+    def _meeting(self) -> tuple[Indices, Array]:
+        """Each unknown's place in the continuous space, and 1 over the number that meet there."""
+        places = self.joined.dofs.T.ravel()
+        return places, 1 / np.bincount(places)
 
     @cached_property
     def whole(self) -> Space:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +44,10 @@ class VertexSpace(Space):
     def integrals(self, values: Array) -> Array:
         """Return each vertex's share of an integral; ghosts count 0."""
         return values[0] * self.owned_masses
+
+    def integrals_of(self, integrands: Callable[..., Sequence[Array]], *values: Array) -> Array:
+        """Return the integrals over the domain of several functions of values at the vertices."""
+        return self.team.sum(np.array([self.integrals(x).sum() for x in integrands(*values)]))
 
     def means(self, by_cell: Array) -> Array:
         """Return ∫ f v / ∫ v, given f on each cell. One value for all stays one value."""

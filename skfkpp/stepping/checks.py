@@ -17,13 +17,16 @@ def check_step(
     scheme: Scheme, discretisation: Discretisation, old: Level, new: Level, tau: float
 ) -> None:
     """Test a step without sources or boundary conditions with v = 1 and with v = w."""
-    space, u, w = discretisation.space, new.density, new.values
-    gain = (tau * discretisation.growth) * u * (1 - u / discretisation.capacity)
-    if scheme.regularisation:
-        gain = gain - scheme.regularisation * w
-    pointwise = gain, gain * w, np.abs(u), np.ones((1, 1))
-    mass_gain, entropy_gain, size, volume = space.team.sum(
-        np.array([space.integrals(values).sum() for values in pointwise])
+
+    def pointwise(w: Array, top: Array, rest: Array, r: Array, capacity: Array) -> list[Array]:
+        u = np.exp(top) * rest
+        gain = (tau * r) * u * (1 - u / capacity)
+        if scheme.regularisation:
+            gain = gain - scheme.regularisation * w
+        return [gain, gain * w, np.abs(u), np.ones((1, 1))]
+
+    mass_gain, entropy_gain, size, volume = discretisation.space.integrals_of(
+        pointwise, new.values, *new.distances[0], discretisation.growth, discretisation.capacity
     )
     (old_mass, old_entropy), (mass, entropy) = old.totals, new.totals
     slack = 1e-6 * (size + abs(mass_gain)) + 1e-200 * volume

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.exponential import exponential
 from ..forms.variables import Variable
 from ..space.space import Space
 from ..space.vertices import VertexSpace
@@ -50,7 +51,7 @@ class Level:
         if not self.variable.bounds:
             return [(np.zeros(1), self.values)]
         logs = self.variable.log_distances(self.values)
-        return [(top, np.exp(log - top)) for log in logs for top in [log.max(axis=0)]]
+        return [(top, exponential(log - top)) for log in logs for top in [log.max(axis=0)]]
 
     @property
     def density(self) -> Array:
@@ -61,11 +62,12 @@ class Level:
     @cached_property
     def totals(self) -> tuple[float, float]:
         """The mass and the scheme's own entropy."""
-        u = self.density
-        pointwise = u, self.variable.own_entropy(self.values, u)
-        mass, entropy = self.space.team.sum(
-            np.array([self.space.integrals(v).sum() for v in pointwise])
-        )
+
+        def pointwise(w: Array, top: Array, rest: Array) -> tuple[Array, Array]:
+            u = np.exp(top) * rest
+            return u, self.variable.own_entropy(w, u)
+
+        mass, entropy = self.space.integrals_of(pointwise, self.values, *self.distances[0])
         return mass, entropy
 
     def light(self) -> Level:

@@ -11,6 +11,7 @@ import numpy as np
 from ..algebra.solver import LinearSolver
 from ..algebra.systems import Solved, System
 from ..base.arrays import Array
+from ..base.exponential import exponential
 from ..base.stats import Stats
 from ..forms.assembly import Derivative
 from ..forms.variables import Variable
@@ -74,7 +75,9 @@ class Newton:
             w = w if bounds is None else np.clip(w, *bounds)
 
             rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
-            if size * min(rate, 1.0) <= self.tolerance and largest < 0.1:
+            # With an exact Jacobian, the next error is that much smaller again.
+            ahead = max(rate**2, accuracy) if derivative is Derivative.EXACT else rate
+            if size * min(ahead, 1.0) <= self.tolerance and largest < 0.1:
                 return w
             if derivative is Derivative.EXACT and rate > 0.5 and size <= 10 * TOLERANCE:
                 return w  # rounding keeps it from going lower
@@ -83,7 +86,7 @@ class Newton:
                 break
             if largest > 0.3:
                 derivative = Derivative.LAGGED
-            elif largest > 0.02 or (isfinite(previous) and rate > 0.1):
+            elif size > 0.01 or (isfinite(previous) and rate > 0.1):
                 derivative = Derivative.EXACT
             else:  # so close to the root, a new Jacobian gains less than it costs
                 derivative = Derivative.NONE
@@ -104,8 +107,12 @@ class Newton:
         The penalty is stiff, and linear in the jump of w.
         """
         smooth = self.space.without_jumps(change) if self.variable.bounds else change
-        rough = np.clip((change - smooth) / np.maximum(1, np.abs(smooth)), -1, 1)
-        return self.variable.updated(w, smooth, fall=0.8) + rough
+
+        def updated(w: Array, change: Array, smooth: Array) -> Array:
+            rough = np.clip((change - smooth) / np.maximum(1, np.abs(smooth)), -1, 1)
+            return self.variable.updated(w, smooth, fall=0.8) + rough
+
+        return self.space.team.threads.entrywise(updated, w, change, smooth)
 
     def _accuracy(self, measure: Measure, estimate: Array) -> float:
         """Return how well to solve for an update: no better than Newton's own next error."""
@@ -125,7 +132,7 @@ class Newton:
             depth = np.minimum(
                 log_u - team.max(log_u.max()), -w if 1 in self.variable.bounds else 0
             )
-            weights = np.exp(np.clip(depth / 4 + 2, np.log(1e-4), 0))
+            weights = exponential(np.clip(depth / 4 + 2, np.log(1e-4), 0))
         else:
             unit = team.max(np.abs(w).max())
 

@@ -1,0 +1,138 @@
+"""Block Gauss-Seidel over the cells of a broken space."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ..base.arrays import Array
+from ..base.compiled import Kernel
+from .kernels import SWEEP_LENGTH, Rows, rows_of
+from .threads import Threads
+
+
+def cell_sweep(matrix: Any, threads: Threads) -> Callable[[Array, Array], Array]:
+    """Return block Gauss-Seidel over the cells, which inverts the mass matrix of any degree."""
+    rows, count = rows_of(matrix), len(matrix.indptr) - 1
+    # Reading the blocks takes most of the time, and a smoother needs few digits of them.
+    stored = np.empty(matrix.data.shape, np.float32)
+    sizes = 1 / np.abs(matrix.diagonal())
+    if not all(threads.split(count, stored.size, partial(_invert_cells, rows, sizes, stored))):
+        raise np.linalg.LinAlgError("a cell's block is singular")
+    rows = rows._replace(data=stored.reshape(-1))
+    length = SWEEP_LENGTH // len(rows.block)
+
+    def sweep(b: Array, old: Array) -> Array:
+        new = np.empty_like(old)
+        threads.runs(count, length, partial(_sweep_cells, rows, sizes, b, old, new))
+        return new
+
+    return sweep
+
+
+@Kernel
+def _invert_cells(a: Rows, sizes: Array, out: Array, start: int, stop: int) -> bool:
+    """Store each diagonal block's inverse, and that times the other blocks of its row, transposed.
+
+    The inverse is for rows times `sizes`, which keeps it within single precision's range. Tell
+    whether all could be inverted.
+    """
+    n = len(a.block)
+    blocks, work = a.data.reshape(-1, n, n), np.empty((n, 2 * n))
+    for row in range(start, stop):
+        for k in range(a.starts[row], a.starts[row + 1]):
+            if a.columns[k] == row and not _invert(blocks[k], work):
+                return False
+        for k in range(a.starts[row], a.starts[row + 1]):
+            for i in range(n):
+                for j in range(n):
+                    total = 0.0
+                    for m in range(n):
+                        total -= work[i, n + m] * blocks[k, m, j]
+                    out[k, j, i] = (
+                        work[i, n + j] / sizes[row * n + j] if a.columns[k] == row else total
+                    )
+    return True
+
+
+@Kernel
+def _invert(block: Array, work: Array) -> bool:
+    """Leave the inverse in the right half of `work`, by Gauss-Jordan with partial pivoting."""
+    n = len(block)
+    for i in range(n):
+        for j in range(n):
+            work[i, j], work[i, n + j] = block[i, j], i == j
+    for k in range(n):
+        best = k
+        for i in range(k + 1, n):
+            best = i if abs(work[i, k]) > abs(work[best, k]) else best
+        if not abs(work[best, k]) > 0:
+            return False
+        pivot = 1 / work[best, k]
+        for j in range(2 * n):
+            work[best, j], work[k, j] = work[k, j], work[best, j] * pivot
+        for i in range(n):
+            factor = 0.0 if i == k else work[i, k]
+            for j in range(2 * n):
+                work[i, j] -= factor * work[k, j]
+    return True
+
+
+@Kernel
+def _sweep_cells(
+    a: Rows, sizes: Array, b: Array, old: Array, new: Array, start: int, stop: int
+) -> None:
+    """Sweep over some rows of what `_invert_cells` stored."""
+    (starts, columns, data, block), n, first = a, np.uint64(len(a.block)), np.uint64(start)
+    total = np.empty(len(block))
+    for row in range(first, np.uint64(stop)):
+        for i in range(n):  # the diagonal block takes the right-hand side
+            total[i], new[row * n + i] = 0.0, sizes[row * n + i] * b[row * n + i]
+        k, end = np.uint64(starts[row]), starts[row + np.uint64(1)]
+        while k < end:
+            # Choosing an address is no branch, which would undo the vectors.
+            x = new.ctypes.data if first <= columns[k] <= row else old.ctypes.data
+            _add_product(
+                block,
+                total.ctypes.data,
+                data.ctypes.data + np.uint64(4) * k * n * n,
+                x + np.uint64(8) * n * columns[k],
+            )
+            k += np.uint64(1)
+        for i in range(n):
+            new[row * n + i] = total[i]
+
+
+@intrinsic
+def _add_product(context: Any, block: Any, y: Any, matrix: Any, x: Any) -> Any:
+    """Add a matrix times x to y, given their addresses. It is stored by columns, in singles.
+
+    Numba does not vectorise so short a loop, and takes twice as long.
+    """
+    n, index = len(block), ir.IntType(32)
+    singles, doubles = (ir.VectorType(kind, n) for kind in (ir.FloatType(), ir.DoubleType()))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def load(address: Any, offset: int, kind: Any) -> Any:
+            place = builder.add(address, address.type(offset))
+            return builder.load(builder.inttoptr(place, kind.as_pointer()), align=4)
+
+        _, y, matrix, x = arguments
+        products = []
+        for j in range(n):
+            factor = builder.insert_element(
+                doubles(None), load(x, 8 * j, doubles.element), index(0)
+            )
+            factors = builder.shuffle_vector(factor, factor, ir.VectorType(index, n)(None))
+            column = builder.fpext(load(matrix, 4 * n * j, singles), doubles)
+            products.append(builder.fmul(column, factors))
+        total = reduce(builder.fadd, [*products, load(y, 0, doubles)])
+        builder.store(total, builder.inttoptr(y, doubles.as_pointer()), align=8)
+
+    return types.none(block, *[types.uint64] * 3), generate

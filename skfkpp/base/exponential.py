@@ -1,0 +1,46 @@
+"""The exponential of large arrays, which is the dearest part of an integrand."""
+
+from __future__ import annotations
+
+from math import factorial, log
+
+import numpy as np
+
+from .arrays import Array
+from .compiled import Kernel
+
+#: The entries from which a run gains more than it takes to load Numba.
+WORTH_COMPILING = 2**14
+#: log 2 in two parts, of which the first times an exponent is exact.
+_LOG_2, _REST_OF_LOG_2 = 0.693147180369123816490, 1.90821492927058770002e-10
+_SERIES = tuple(1 / factorial(k) for k in range(13, -1, -1))
+#: Adding this rounds a double to an integer, which then stands in its low bits.
+_ROUNDER = 1.5 * 2**52
+
+
+def exponential(x: Array) -> Array:
+    """Return e^x to the last digit or so. Without AVX-512, NumPy takes three times as long."""
+    if np.size(x) < WORTH_COMPILING:
+        return np.exp(x)
+    x = np.ascontiguousarray(x, dtype=float)
+    result = np.empty(x.shape)
+    _exponential(x.reshape(-1), result.reshape(-1))
+    return result
+
+
+@Kernel
+def _exponential(x: Array, result: Array) -> None:
+    """Take e^x as 2^k e^r with |r| ≤ log(2)/2, without a branch, so that the loop vectorises."""
+    for i in range(len(x)):
+        within = -750.0 if x[i] < -750.0 else 710.0 if x[i] > 710.0 else x[i]
+        rounded = within * (1 / log(2)) + _ROUNDER
+        k = rounded - _ROUNDER
+        r, total = within - k * _LOG_2 - k * _REST_OF_LOG_2, 0.0
+        for coefficient in _SERIES:
+            total = total * r + coefficient
+        # Two factors, since 2^k alone may lie outside the doubles.
+        biased = np.float64(rounded).view(np.uint64) + np.uint64(2046)
+        half = biased >> np.uint64(1)
+        first = np.uint64(half << np.uint64(52)).view(np.float64)
+        second = np.uint64((biased - half) << np.uint64(52)).view(np.float64)
+        result[i] = total * first * second
