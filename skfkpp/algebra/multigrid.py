@@ -28,10 +28,12 @@ def cycle(
     transfers: Sequence[Transfer],
     threads: Threads,
     ordered: bool = False,
+    smooths_first: bool = True,
 ) -> Apply:
     """Return one V-cycle for a matrix whose rows are divided by e^scales.
 
     It is `ordered` if neighbours have close numbers, as on the coarse side of every transfer.
+    Beneath a broken level, whose sweeps follow, it pays to smooth only after the correction.
     """
     if not transfers:
         return _algebraic(matrix.tocsr(), threads)
@@ -42,11 +44,12 @@ def cycle(
     if is_cheap_level(transfer.coarse):
         below = factorise(level.matrix)
     else:
-        below = cycle(level.matrix, level.scales, rest, threads, ordered=True)
+        below = cycle(level.matrix, level.scales, rest, threads, True, smooths_first=block == 1)
     correct = _correction(level.restriction, below, transfer.prolongation, threads)
     if block > 1:
         return _broken_level(matrix, transfer, correct)
-    return _level(matrix, correct, threads, SWEEP_LENGTH if ordered else matrix.shape[0])
+    length = SWEEP_LENGTH if ordered else matrix.shape[0]
+    return _level(matrix, correct, threads, length, smooths_first)
 
 
 def _algebraic(matrix: sparse.csr_array, threads: Threads) -> Apply:
@@ -78,7 +81,7 @@ def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
         image, inverse = (multiplier(m, threads) for m in (matrix, node_smoother(matrix, transfer)))
         smoothers.append(lambda b, x: x + inverse(b - image(x)))
     if not transfer.has_linear_blocks:
-        smoothers.append(cell_sweep(matrix, threads))
+        smoothers += [cell_sweep(matrix, threads)] * (1 if smoothers else 2)
 
     def apply(b: Array) -> Array:
         x = correct(b)
@@ -89,7 +92,9 @@ def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
     return apply
 
 
-def _level(matrix: Any, correct: Apply, threads: Threads, length: int) -> Apply:
+def _level(
+    matrix: Any, correct: Apply, threads: Threads, length: int, smooths_first: bool = True
+) -> Apply:
     """Return a forward sweep, the correction from the level below, and a backward sweep."""
     matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
     size, rows = matrix.shape[0], rows_of(matrix)
@@ -99,11 +104,15 @@ def _level(matrix: Any, correct: Apply, threads: Threads, length: int) -> Apply:
     places = diagonal.astype(np.uint64)
 
     def apply(b: Array) -> Array:
-        x, residual = np.empty(size), np.empty(size)
-        threads.runs(size, length, partial(sweep_down, rows, places, b, x))
-        threads.runs(size, length, partial(left_over, rows, places, x, residual))
-        corrected = correct(residual)
-        corrected += x
+        x = np.empty(size)
+        if smooths_first:
+            residual = np.empty(size)
+            threads.runs(size, length, partial(sweep_down, rows, places, b, x))
+            threads.runs(size, length, partial(left_over, rows, places, x, residual))
+            corrected = correct(residual)
+            corrected += x
+        else:
+            corrected = correct(b)
         threads.runs(size, length, partial(sweep_up, rows, places, b, corrected, x))
         return x
 

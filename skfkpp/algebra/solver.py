@@ -57,11 +57,8 @@ class LinearSolver:
 
     def solve(self, system: System, accuracy: Accuracy) -> Solved:
         """Solve a system. If multigrid fails, factorise; x is None only if that fails too."""
-        if (
-            self.reuse is not None
-            and (budget := self._costs[self.reuse.direct] - self.reuse.lost) > 0
-        ):
-            solved = self._iterate(system, accuracy, int(4 * self.reuse.pace + budget))
+        if self.reuse is not None and self.reuse.lost < (cost := self._costs[self.reuse.direct]):
+            solved = self._iterate(system, accuracy, int(4 * self.reuse.pace + cost))
             if solved.x is not None:
                 lost = max(0.0, solved.iterations - self.reuse.pace * _digits(solved) - 1)
                 self.reuse = self.reuse._replace(lost=self.reuse.lost + lost)
@@ -70,7 +67,10 @@ class LinearSolver:
             self.renew(system, Reuse(direct, 0.0, 0.0))
             solved = self._iterate(system, accuracy, limit)
             if solved.x is not None:
-                self.reuse = Reuse(direct, solved.iterations / _digits(solved), 0.0)
+                # A cycle's first application, to the right-hand side, gains a digit uncounted.
+                self.reuse = Reuse(
+                    direct, (solved.iterations + (not direct)) / _digits(solved), 0.0
+                )
                 self.stats.linear_fallbacks += direct and not self._starts_direct
                 return solved
         self.forget()
