@@ -33,7 +33,7 @@ def cycle(
     """Return one V-cycle for a matrix whose rows are divided by e^scales.
 
     It is `ordered` if neighbours have close numbers, as on the coarse side of every transfer.
-    Beneath a broken level, whose sweeps follow, it pays to smooth only after the correction.
+    Beneath a broken level, whose sweep follows, it pays to smooth only after the correction.
     """
     if not transfers:
         return _algebraic(matrix.tocsr(), threads)
@@ -81,7 +81,7 @@ def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
         image, inverse = (multiplier(m, threads) for m in (matrix, node_smoother(matrix, transfer)))
         smoothers.append(lambda b, x: x + inverse(b - image(x)))
     if not transfer.has_linear_blocks:
-        smoothers += [cell_sweep(matrix, threads)] * (1 if smoothers else 2)
+        smoothers.append(cell_sweep(matrix, threads))
 
     def apply(b: Array) -> Array:
         x = correct(b)

@@ -67,10 +67,7 @@ class LinearSolver:
             self.renew(system, Reuse(direct, 0.0, 0.0))
             solved = self._iterate(system, accuracy, limit)
             if solved.x is not None:
-                # A cycle's first application, to the right-hand side, gains a digit uncounted.
-                self.reuse = Reuse(
-                    direct, (solved.iterations + (not direct)) / _digits(solved), 0.0
-                )
+                self.reuse = Reuse(direct, solved.iterations / _digits(solved), 0.0)
                 self.stats.linear_fallbacks += direct and not self._starts_direct
                 return solved
         self.forget()
