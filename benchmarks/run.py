@@ -3,7 +3,7 @@
     pip install ".[benchmarks]" && python meshes/brain_maps.py
     python benchmarks/run.py [brain fibres dg radial scaling small plot]
 
-All parts together take about half an hour on two idle cores.
+All parts together take about twenty minutes on two idle cores.
 """
 
 import json
@@ -160,28 +160,22 @@ def small():
 def plot():
     import matplotlib.pyplot as plt
 
-    def ours(scheme, *settings):
-        keys = "cells", "degree", "rtol"
-        return [
-            {"solver": "skfkpp", "scheme": scheme, **dict(zip(keys, s, strict=True))}
-            for s in settings
-        ]
+    def runs(solver, *settings):
+        return [{"solver": solver, **chosen} for chosen in settings]
 
+    # The table's settings are among these, so that both show the same measurements.
     curves = {
-        "skfkpp cg-u, imex": [
-            {"solver": "skfkpp", **IMEX, "cells": cells, "dt": 10 / steps}
-            for cells, steps in ((8, 11), (13, 14), (22, 26))
-        ],
-        "skfkpp cg-lambda": ours("cg-lambda", (24, 2, 1e-3), (20, 3, 4e-5), (28, 4, 3e-6)),
-        "NGSolve": [
-            {"solver": "ngsolve", "cells": n, "steps": k}
-            for n, k in ((12, 30), (21, 60), (36, 120))
-        ],
-        "FiPy": [
-            {"solver": "fipy", "cells": n, "steps": k} for n, k in ((84, 24), (168, 30), (336, 45))
-        ],
-        "py-pde": [{"solver": "pypde"}],
-        "py-pde, spectral": [{"solver": "pypde", "spectral": True}],
+        "skfkpp cg-u, imex": runs("skfkpp", ROUGH, BEST, BEST | {"cells": 22, "dt": 10 / 26}),
+        "skfkpp cg-lambda": runs(
+            "skfkpp",
+            POSITIVE | {"cells": 24, "degree": 2, "rtol": 1e-3},
+            POSITIVE,
+            POSITIVE | {"cells": 28, "degree": 4, "rtol": 3e-6},
+        ),
+        "NGSolve": runs("ngsolve", {"cells": 12, "steps": 30}, {}, {"cells": 36, "steps": 120}),
+        "FiPy": runs("fipy", {"cells": 84, "steps": 24}, {}, {"cells": 336, "steps": 45}),
+        "py-pde": runs("pypde", {}),
+        "py-pde, spectral": runs("pypde", {"spectral": True}),
     }
     figure, ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")
     for label, runs in curves.items():
