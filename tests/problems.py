@@ -27,6 +27,21 @@ def interval(cells, a=0.0, b=1.0):
     return mesh.with_boundaries({"left": lambda x: x[0] == a, "right": lambda x: x[0] == b})
 
 
+def in_eighths(mesh):
+    """Split tetrahedra by Bey's rule, which keeps their shapes however often it is applied.
+
+    scikit-fem's rule flattens them: after four splits the longest edge is 2.3 times what it should
+    be, and no scheme shows its order.
+    """
+    ends = np.sort([mesh.t[[i, j]] for i in range(4) for j in range(i, 4)], axis=1)
+    pairs, number = np.unique(np.hstack(ends), axis=1, return_inverse=True)
+    a, ab, ac, ad, b, bc, bd, c, cd, d = number.reshape(10, -1)
+    corners = [a, ab, ac, ad], [ab, b, bc, bd], [ac, bc, c, cd], [ad, bd, cd, d]
+    middle = [ab, ac, ad, bd], [ab, ac, bc, bd], [ac, ad, bd, cd], [ac, bc, bd, cd]
+    points = np.ascontiguousarray(mesh.p[:, pairs].mean(axis=1))
+    return skfem.MeshTet(points, np.hstack(corners + middle))
+
+
 def irregular(dim, n, seed=0, refinements=0):
     """The unit interval, square or cube with n jittered cells a side, and named walls."""
     x = np.linspace(0, 1, n + 1)
@@ -34,9 +49,9 @@ def irregular(dim, n, seed=0, refinements=0):
     inside = (grid.p > 0) & (grid.p < 1)
     jitter = np.random.default_rng(seed).uniform(-1, 1, grid.p.shape) * (0.2 if dim == 3 else 0.3)
     p = grid.p + inside * jitter / n
-    mesh = type(grid)(p, Delaunay(p.T).simplices.T.copy() if dim == 2 else grid.t).refined(
-        refinements
-    )
+    mesh = type(grid)(p, Delaunay(p.T).simplices.T.copy() if dim == 2 else grid.t)
+    for _ in range(refinements):
+        mesh = in_eighths(mesh) if dim == 3 else mesh.refined()
     return mesh.with_boundaries(
         {
             "left": lambda x: x[0] == 0,
