@@ -104,7 +104,7 @@ if __name__ == "__main__":
         seen[name] = summary(solution)
     part = piecewise(run("p1 3D", backend="petsc", t_end=0.1).final).space.part
     if rank == 0:  # the final field needs no other process, and any may write the history
-        solution.final(0.5)
+        solution.final(probes(solution.final.mesh.dim()))
     solution.history.to_csv(folder / "history.csv")
     seen["share of the cells"] = len(part.cells) / part.domain.nelements
     for name in RESUMED:

@@ -47,7 +47,9 @@ def test_processes_together_give_the_serial_result(size, tmp_path):
             checkpoint=tmp_path / f"{name} given.npz",
             callback=lambda field: field.time > 0.15,
         )
-    command = ["mpiexec", "-n", str(size), sys.executable, ROOT / "tests" / "mpi_runs.py", tmp_path]
+    script = ROOT / "tests" / "mpi_runs.py"
+    # With -m mpi4py, a failure on one process ends the others, which would wait for it.
+    command = ["mpiexec", "-n", str(size), sys.executable, "-m", "mpi4py", script, tmp_path]
     done = subprocess.run(command, env=os.environ | OPEN_MPI, capture_output=True, timeout=280)
     assert done.returncode == 0, done.stderr.decode()
     seen = [json.loads((tmp_path / f"{rank}.json").read_text()) for rank in range(size)]
