@@ -107,6 +107,17 @@ def test_a_plain_run_imports_no_optional_package(tmp_path):
     assert not {"mpi4py", "petsc4py", "pymetis", "matplotlib", "pyamg", "numba"} & set(loaded)
 
 
+def test_the_readmes_mesh_needs_no_compiler():
+    script = (
+        "import sys, skfkpp; problem = skfkpp.Problem(skfkpp.load_mesh('meshes/holes.msh'), 0.5); "
+        "skfkpp.compare(problem, ['p1-lambda', 'dg-lambda'], t_end=0.2, dt=0.1); "
+        "print(*sys.modules)"
+    )
+    loaded = python("-c", script, cwd=ROOT)
+    assert "skfkpp" in loaded
+    assert "numba" not in loaded
+
+
 def test_asking_for_petsc_without_it_says_how_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "mpi4py", None)
     with pytest.raises(skfkpp.InputError, match=r"pip install .*\[mpi\]"):
