@@ -19,8 +19,6 @@ SHORT = {"t_end": 0.5, "dt": 0.25}
 @pytest.fixture(autouse=True)
 def _no_windows():
     plt.switch_backend("agg")
-    yield
-    plt.close("all")
 
 
 def interval(cells=8, initial=lambda x: 0.5 + 0.3 * np.cos(np.pi * x[0]), length=1, **given):

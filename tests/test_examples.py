@@ -18,7 +18,6 @@ def example(request, tmp_path, monkeypatch):
     plt.switch_backend("agg")
     monkeypatch.chdir(tmp_path)
     variables = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    plt.close("all")
     assert plt.imread(f"out/{name}.png")[..., :3].std() > 0.05
     return SimpleNamespace(**variables)
 

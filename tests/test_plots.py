@@ -21,8 +21,6 @@ from skfkpp.results.field import whole
 def _no_windows(monkeypatch):
     plt.switch_backend("agg")
     monkeypatch.setattr(plt, "show", lambda *a, **k: pytest.fail("show was called"))
-    yield
-    plt.close("all")
 
 
 def bump(x):
