@@ -176,7 +176,9 @@ def test_a_faint_background_grows_outside_the_window(faint):
 
 
 @pytest.mark.parametrize("thickness", [1e-2, 1e-7])
-@pytest.mark.parametrize(("dim", "cells"), [(1, 100), (2, 30), (3, 12)])
+@pytest.mark.parametrize(
+    ("dim", "cells"), [(1, 100), (2, 30), pytest.param(3, 12, marks=pytest.mark.slow)]
+)
 def test_a_few_bad_cells_set_neither_the_cost_nor_the_error(dim, cells, thickness, monkeypatch):
     stages, real = [], skfkpp.stepping.window.Window.stage
     monkeypatch.setattr(
