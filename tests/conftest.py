@@ -5,7 +5,7 @@ import pytest
 
 # Before NumPy loads: the tests run side by side, one to a core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ["MPLBACKEND"] = "Agg"
 
 
 @pytest.fixture(autouse=True)

@@ -16,11 +16,6 @@ from skfkpp_schemes.dg_lambda import DGLambda
 SHORT = {"t_end": 0.5, "dt": 0.25}
 
 
-@pytest.fixture(autouse=True)
-def _no_windows():
-    plt.switch_backend("agg")
-
-
 def interval(cells=8, initial=lambda x: 0.5 + 0.3 * np.cos(np.pi * x[0]), length=1, **given):
     mesh = skfem.MeshLine(np.linspace(0, length, cells + 1))
     return skfkpp.Problem(mesh, initial, **{"diffusion": 0.1, **given})

@@ -15,7 +15,6 @@ ROOT = Path(__file__).resolve().parents[1]
 def example(request, tmp_path, monkeypatch):
     """Run the script that the test is named after, and return its variables."""
     name = request.node.name.removeprefix("test_")
-    plt.switch_backend("agg")
     monkeypatch.chdir(tmp_path)
     variables = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert plt.imread(f"out/{name}.png")[..., :3].std() > 0.05

@@ -19,7 +19,6 @@ from skfkpp.results.field import whole
 
 @pytest.fixture(autouse=True)
 def _no_windows(monkeypatch):
-    plt.switch_backend("agg")
     monkeypatch.setattr(plt, "show", lambda *a, **k: pytest.fail("show was called"))
 
 
