@@ -34,6 +34,8 @@ class Settings:
     threshold: float
     linear_solver: str
     threads: int
+    #: Set in the runs that refine to an accuracy, which judge their own error.
+    accuracy: float | None = None
 
     @classmethod
     def checked(
