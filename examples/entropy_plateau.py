@@ -4,6 +4,7 @@ The crowd soon drops to the capacity. What remains is the entropy of empty space
 of length, and that falls only as fast as the front moves.
 """
 
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,6 +12,9 @@ import numpy as np
 import skfem
 
 import skfkpp
+
+# The paper's steps are long: its fronts run ahead, and end up to a quarter off.
+warnings.simplefilter("ignore", skfkpp.AccuracyWarning)
 
 mesh = skfem.MeshLine(np.linspace(0, 1, 49))
 figure, (whole, start) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")

@@ -1,5 +1,6 @@
 """The same P1 elements, for λ = log u, carry the step across the domain and keep it positive."""
 
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -7,6 +8,9 @@ import numpy as np
 import skfem
 
 import skfkpp
+
+# The paper's 20 cells are coarse on purpose, and end about a tenth off.
+warnings.simplefilter("ignore", skfkpp.AccuracyWarning)
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), sharey=True, layout="constrained")
 solutions = {}

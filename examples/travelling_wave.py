@@ -3,6 +3,7 @@
 Implicit Euler makes it too fast on any mesh. BDF5 gets it right, with steps of the same length.
 """
 
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -34,6 +35,9 @@ def wave(x, t):
     """Return the wave that passes through 1/2 at x = 20 + 2t."""
     return np.exp(profile.sol(x - 20 - 2 * t + profile.t_events[0][0])[0])
 
+
+# The error of implicit Euler is what this example shows.
+warnings.simplefilter("ignore", skfkpp.AccuracyWarning)
 
 x, times = np.linspace(0, 120, 601), {"t_end": 10, "dt": 1 / 3, "save_at": [0, 10 / 3, 20 / 3, 10]}
 runs = {

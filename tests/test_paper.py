@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import interval, step
+from problems import coarse_on_purpose, interval, step
 
 import skfkpp
 
@@ -63,6 +63,7 @@ def test_diffusion_ignores_the_growth_rate():
     assert history.entropy[-1] == pytest.approx(0.45913523, abs=1e-7)
 
 
+@coarse_on_purpose
 @pytest.mark.parametrize("n", [3, 6, 12])
 def test_entropy_starts_at_log_n(n):
     problem = skfkpp.Problem(interval(48), lambda x: n * (x[0] < 1 / n), diffusion=1e-4)

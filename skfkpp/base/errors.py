@@ -26,7 +26,7 @@ class ConvergenceError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """The run goes on, but its result is less accurate than the input suggests."""
+    """A result is likely more than about 10% off, or a mesh was straightened."""
 
 
 def warn_accuracy(message: str) -> None:

@@ -31,6 +31,7 @@ from .recorder import Recorder
 from .remedies import remedy
 from .settings import Settings
 from .steppers import make_stepper
+from .verdict import warn_if_off
 
 
 class Run:
@@ -46,7 +47,7 @@ class Run:
         checkpoint: Path | None,
     ) -> None:
         self._began = perf_counter()
-        self.settings, self.team = settings, team
+        self.settings, self.team, self._scheme = settings, team, scheme
         self.state: State | None = None
         self.checkpoint: Checkpoint | None = None
         self.stats = Stats(scheme_name(type(scheme)), int(scheme.degree), settings.method)
@@ -96,7 +97,10 @@ class Run:
                     self.recorder.keep_latest()
                     break
         self.recorder.latest.replicate()
-        return self._solution()
+        solution = self._solution()
+        if self.settings.accuracy is None:
+            warn_if_off(solution, self._scheme, self.data, self.settings)
+        return solution
 
     @property
     def _t(self) -> float:
