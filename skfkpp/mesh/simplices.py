@@ -44,6 +44,16 @@ class Simplices:
     parent: np.ndarray
     interpolation: sparse.csr_array
 
+    def at_vertices(self, values: np.ndarray) -> np.ndarray:
+        """Take across values whose last axis runs over the input points."""
+        rows = np.asarray(values).reshape(-1, values.shape[-1]) @ self.interpolation.T
+        return rows.reshape(*values.shape[:-1], -1)
+
+    def then(self, step: Simplices) -> Simplices:
+        """Return the maps from the input to a mesh that was made of this one."""
+        interpolation = step.interpolation @ self.interpolation
+        return Simplices(step.mesh, self.parent[step.parent], interpolation)
+
 
 def as_simplices(mesh: Any) -> Simplices:
     """Check a scikit-fem mesh, and split its cells into conforming straight simplices.

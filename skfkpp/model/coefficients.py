@@ -71,7 +71,8 @@ class Coefficient:
         self.at_vertices: Array | None = None
         self._is_checked = False
         self._constants: list[Callable[..., Any]] = []
-        self._read = self._reader(given)
+        self._given = self._own(given)
+        self._read = self._reader(self._given)
         if isinstance(given, Mapping):
             self.at_vertices = None
 
@@ -86,6 +87,25 @@ class Coefficient:
             self._check(values[..., chosen], points.within(chosen))
         self._is_checked = points.everywhere
         return values
+
+    def on(self, step: Simplices) -> Coefficient:
+        """Return the same data on a mesh that was made of this one."""
+        if self.at_vertices is None:
+            given, simplices = self._given, self._simplices.then(step)
+        else:  # spares a field the search for each point
+            given, simplices = PointData(self.at_vertices), step
+        return Coefficient(
+            self.name, given, simplices, self.sign, tensor=self.tensor, timed=self.timed
+        )
+
+    def _own(self, given: Any) -> Any:
+        """Return the data with their arrays copied, since the user may write to those later."""
+        if isinstance(given, Mapping):
+            return {key: self._own(value) for key, value in given.items()}
+        if callable(given) or reader_of.dispatch(type(given)) is not reader_of.dispatch(object):
+            return given
+        values = self._numbers(given)
+        return PointData(values) if isinstance(given, PointData) else values
 
     def _in_chunks(self, points: Points, t: float) -> Array:
         chunks = points.chunks()
@@ -113,7 +133,7 @@ class Coefficient:
             self._check_signature(given)
             self.has_function, self.is_cellwise = True, False
             return lambda points, t: self._call(given, points, t)
-        values = self._numbers(given)
+        values = np.asarray(given)
         square = (self._dim, self._dim)
         if values.ndim == 0 or (self.tensor and values.shape == square):
             return lambda points, t: values[..., None, None]
@@ -128,9 +148,9 @@ class Coefficient:
                 own.flags.writeable = False
                 return lambda points, t: own if points.everywhere else own[..., points.cells]
             if values.shape[-1] == vertices:
-                rows = values.reshape(-1, vertices) @ interpolation.T
-                self.is_cellwise, self.at_vertices = False, rows.reshape(*values.shape[:-1], -1)
-                return lambda points, t: points.interpolate(rows.reshape(*values.shape[:-1], -1))
+                rows = self._simplices.at_vertices(values)
+                self.is_cellwise, self.at_vertices = False, rows
+                return lambda points, t: points.interpolate(rows)
         forms = f", or {square} tensors in either form" if self.tensor else ""
         raise InputError(
             f"{self.name} is an array of shape {np.shape(given)}, but the mesh has {cells} cells "

@@ -11,6 +11,7 @@ import skfem
 
 from ..base.arrays import Indices
 from ..base.errors import InputError, unknown_name
+from ..mesh.descent import faces_of, faces_within
 from ..mesh.simplices import Simplices, as_simplices
 from .boundary import Condition, Dirichlet, Flux, Robin
 from .coefficients import Coefficient, Sign
@@ -51,6 +52,21 @@ class Model(NamedTuple):
         """Whether any of those may change with time."""
         readers = [self.source, *(v for border in self.borders for v in border.values.values())]
         return any(read is not None and read.has_function for read in readers)
+
+    def on(self, step: Simplices) -> Model:
+        """Return the same problem on a refinement of its mesh."""
+
+        def moved(item: Any) -> Any:
+            if isinstance(item, Border):
+                faces = faces_within(self.mesh, step, item.cells, item.opposite)
+                return Border(item.kind, moved(item.values), *faces)
+            if isinstance(item, dict):
+                return {name: moved(value) for name, value in item.items()}
+            if isinstance(item, list):
+                return list(map(moved, item))
+            return item.on(step) if isinstance(item, Coefficient) else item
+
+        return Model._make(map(moved, self))._replace(mesh=step.mesh)
 
 
 class Problem:
@@ -184,9 +200,8 @@ def _border(name: str, condition: Condition, facets: Indices, simplices: Simplic
         )
         for field in fields(kind)
     }
-    cells, corners = mesh.f2t[0, facets], mesh.facets[:, facets]
+    (cells, opposite), corners = faces_of(mesh, facets), mesh.facets[:, facets]
     middles = Points(mesh, cells, corners, np.full((len(corners), 1), 1 / len(corners)))
     for read in values.values():
         read(middles)
-    on_face = (np.sort(mesh.t[:, cells], axis=0)[:, None] == corners).any(axis=1)
-    return Border(kind, values, cells, on_face.argmin(axis=0))
+    return Border(kind, values, cells, opposite)
