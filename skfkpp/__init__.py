@@ -13,9 +13,9 @@ from .model.problem import Problem
 from .results.field import Field
 from .results.history import History
 from .results.solution import Solution
-from .run.solve import solve
 from .studies.comparison import Comparison, compare
 from .studies.convergence import Convergence, convergence
+from .studies.solve import solve
 from .studies.system import StepSystem
 
 __all__ = [

@@ -31,8 +31,12 @@ class Stats:
         Totals, with failed attempts.
     linear_fallbacks : int
         Linear systems that were factorised after multigrid had failed.
+    runs : int
+        The runs that `accuracy` took. The counters are those of the last.
+    estimated_error : float or None
+        With `accuracy`, the relative L¹ error at the end. Infinite if the runs gave no estimate.
     seconds : float
-        The wall time.
+        The wall time, of all runs.
     timings : dict
         The seconds spent in each part of the solver.
     """
@@ -55,6 +59,8 @@ class Stats:
     linear_fallbacks: int = 0
     seconds: float = 0.0
     timings: dict[str, float] = field(default_factory=dict)
+    runs: int = 1
+    estimated_error: float | None = None
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:
@@ -67,8 +73,12 @@ class Stats:
             self.timings[part] = self.timings.get(part, 0.0) + own
 
     def __str__(self) -> str:
-        names = [f.name for f in fields(self) if f.name not in ("seconds", "timings")]
+        apart = "runs", "estimated_error", "seconds", "timings"
+        names = [f.name for f in fields(self) if f.name not in apart]
         lines = [f"{name.replace('_', ' '):<20}{getattr(self, name)}" for name in names]
+        if self.estimated_error is not None:
+            lines.append(f"{'runs':<20}{self.runs}")
+            lines.append(f"{'estimated error':<20}{self.estimated_error:.2g}")
         lines.append(f"{'seconds':<20}{self.seconds:.3f}")
         for part, seconds in sorted(self.timings.items(), key=lambda item: -item[1]):
             lines.append(f"  {part:<18}{seconds:.3f}  {seconds / (self.seconds or 1):4.0%}")

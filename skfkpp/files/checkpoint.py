@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..algebra.team import Team
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..results.solution import Solution
@@ -60,12 +61,7 @@ class Checkpoint:
         if not self.space.team.once(self.path.exists):
             return None
         with reading(self.path) as archive:
-            if "checkpoint" not in archive.header:
-                raise InputError(
-                    f"{self.path} is a saved solution, not a checkpoint. To go on from it, pass "
-                    "skfkpp.load(path).final as a Problem's initial."
-                )
-            about = _migrated(archive)
+            about = _about(archive, self.path)
             self._compare(archive, about)
             if not about["state"]["times"]:
                 return None
@@ -106,8 +102,29 @@ class Checkpoint:
             )
 
 
-def _migrated(archive: Archive) -> dict[str, Any]:
+def stored_run(path: Path, team: Team, accuracy: float, t_end: float) -> int:
+    """Return which of the runs towards an accuracy a checkpoint is of, or 0 if there is none."""
+    if not team.once(path.exists):
+        return 0
+    with reading(path) as archive:
+        about = _about(archive, path)
+        stored = about["choices"].get("accuracy"), about["t_end"]
+        if stored != (accuracy, t_end):
+            raise InputError(
+                f"The checkpoint {path} was written with accuracy = {stored[0]} and t_end = "
+                f"{stored[1]}, and its mesh depends on both. Resume with the same, or start afresh "
+                "with resume=False."
+            )
+        return int(archive.header["stats"]["runs"])
+
+
+def _about(archive: Archive, path: Path) -> dict[str, Any]:
     """Return the checkpoint's part of the header, as the current version has it."""
+    if "checkpoint" not in archive.header:
+        raise InputError(
+            f"{path} is a saved solution, not a checkpoint. To go on from it, pass "
+            "skfkpp.load(path).final as a Problem's initial."
+        )
     about = archive.header["checkpoint"]
     if archive.header["version"] > 1:
         return about

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
+import numpy as np
+
 from ..algebra.team import Team
 from ..base.errors import InputError
+from ..results.field import piecewise
 from ..results.piecewise import Piecewise
+from ..results.solution import Solution
 from .atomic import replacing, writable
 from .vtu import Grid
 
@@ -44,6 +49,13 @@ class Series:
             team.once(lambda: _write_xml(self.path.with_name(name), _joined(pieces, arrays)))
         ET.SubElement(self._entries, "DataSet", timestep=repr(field.time), part="0", file=name)
         team.once(lambda: _write_xml(self.path, self._index))
+
+    def add_all(self, solution: Solution) -> None:
+        """Append the saved times of a run that has ended."""
+        arrival = piecewise(solution.arrival_time)
+        for field in solution:
+            so_far = np.where(arrival.w <= field.time * (1 + 1e-12), arrival.w, np.nan)
+            self.add(piecewise(field), replace(arrival, w=so_far, time=field.time))
 
 
 def _joined(pieces: list[str], arrays: list[str]) -> ET.Element:

@@ -91,7 +91,7 @@ class Refinement:
     def refined(self, cells: Indices) -> Refinement:
         """Return the mesh with these cells halved, and as many others as keep it graded."""
         finer, depth = Refinement(self.given, self), self._depth.copy()
-        for level in np.flatnonzero(np.bincount(self.levels[cells])):
+        for level in np.flatnonzero(np.bincount(self.levels[cells])).tolist():
             vertices = self.t[:, cells[self.levels[cells] == level]]
             depth[vertices] = np.maximum(depth[vertices], level + 1)
         # A vertex that is deeper than a level must lie among that level's well-shaped cells.
@@ -103,12 +103,20 @@ class Refinement:
         finer._cut(depth)
         return finer
 
+    def around(self, finer: Refinement, cells: Indices | slice = slice(None)) -> Indices:
+        """Return the cell here that holds each of a `finer` mesh's, or the last such piece."""
+        return np.searchsorted(self._keys, finer._keys[cells], side="right") - 1
+
+    def halved(self, finer: Refinement) -> Array:
+        """Tell which cells here are of a lower level than what covers them in a `finer` mesh."""
+        return finer._depth[self.t].min(axis=0) > self.levels
+
     def holding(self, finer: Refinement, cells: Indices, x: Array) -> tuple[Indices, Array]:
         """Return the cell here that holds each point, given its cell in a `finer` mesh.
 
         With it come the point's barycentric coordinates, for the vertices in ascending order.
         """
-        last = np.searchsorted(self._keys, finer._keys[cells], side="right") - 1
+        last = self.around(finer, cells)
         found, weights = last.copy(), self._barycentric(last, x)
         for back in range(1, 2 ** (self.dim - 1)):
             some = np.flatnonzero(self._pieces[last] > back)
@@ -152,7 +160,7 @@ class Refinement:
     def _children(self, t: Indices, count: int, level: int) -> Indices:
         """Return the pieces of cells that have the edges among their first corners halved."""
         pairs = list(combinations(range(count), 2))
-        middles = self._middles(*t[np.transpose(pairs)], level)
+        middles = self._middles(t[np.transpose(pairs)], level)
         named = dict(zip("abcd", t, strict=False))
         named |= {"abcd"[i] + "abcd"[j]: row for (i, j), row in zip(pairs, middles, strict=True)}
         children = np.empty((*t.shape, len(CHILDREN[count])), np.int32)
@@ -161,10 +169,10 @@ class Refinement:
             children[:count, :, k] = [named[name] for name in child.split()]
         return children.reshape(len(t), -1)
 
-    def _middles(self, a: Indices, b: Indices, level: int) -> Indices:
+    def _middles(self, ends: Indices, level: int) -> Indices:
         """Return the vertices in the middles of edges, and add those that are new."""
-        edges = np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b)
-        edges, places = np.unique(edges, return_inverse=True)
+        keys = ends.min(axis=0).astype(np.int64) << 32 | ends.max(axis=0)
+        edges, places = np.unique(keys, return_inverse=True)
         numbers = np.flatnonzero(self._born == level + 1)
         known = self._ends[0, numbers] << 32 | self._ends[1, numbers]
         _, old, at = np.intersect1d(edges, known, assume_unique=True, return_indices=True)
@@ -182,7 +190,7 @@ class Refinement:
         self.p = np.hstack([self.p, self.p[:, ends].mean(axis=1)])
         self._ends = np.hstack([self._ends, ends])
         self._depth, self._born = np.append(self._depth, levels), np.append(self._born, levels)
-        return vertices[places].reshape(a.shape)
+        return vertices[places].reshape(keys.shape)
 
 
 _INHERITED = "p", "interpolation", "_born", "_ends", "_measures"

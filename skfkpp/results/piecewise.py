@@ -60,6 +60,15 @@ class Piecewise:
         table = self.space.element.tabulate(reference)[0]
         return self.of(np.einsum("ni,in->n", table, self.w[self.space.dofs[:, cells]]))
 
+    def at_vertices(self) -> Array:
+        """Return the value at each vertex; where the function jumps, that of the highest side."""
+        space, count = self.space, len(self.space.part.global_vertices)
+        if space.continuous:
+            return self.of(self.w[:count])
+        highest = np.full(count, -np.inf)
+        np.maximum.at(highest, space.part.mesh.t, self.w[space.dofs[: space.dim + 1]])
+        return self.of(highest)
+
     def gradient(self, cells: Indices, reference: Array) -> Array:
         """Return the gradient ``(dim, n)`` at one reference point in each of the cells."""
         values, slopes = self.space.element.tabulate(reference)

@@ -27,6 +27,7 @@ def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
         "method": settings.method,
         "dt": settings.dt,
         "rtol": None if settings.dt else settings.rtol,
+        "accuracy": settings.accuracy,
         "threshold": settings.threshold,
         "source": model.source is not None,
         "boundary": sorted(map(_described, model.borders)),

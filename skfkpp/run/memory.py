@@ -20,12 +20,15 @@ from ..stepping.fixed import step_count
 from ..stepping.formulas import ORDERS
 from .settings import Settings
 
+#: The bytes for each corner of a cell that refining and comparing take, beside the run.
+FOR_REFINING = 60
 
-def estimate(mesh: skfem.Mesh, scheme: Scheme, settings: Settings) -> tuple[float, int]:
-    """Return the peak bytes of a run, roughly, and its number of unknowns."""
-    dim, cells, p = mesh.dim(), mesh.nelements, scheme.degree
+
+def estimate(mesh: skfem.Mesh, cells: int, scheme: Scheme, settings: Settings) -> tuple[float, int]:
+    """Return the peak bytes and the unknowns of a run on a mesh cut into so many cells, roughly."""
+    dim, p, vertices = mesh.dim(), scheme.degree, mesh.p.shape[1] * cells // mesh.nelements
     nodes, points = comb(p + dim, dim), len(simplex_rule(dim, quadrature_order(dim, p))[1])
-    unknowns = mesh.p.shape[1] * p**dim if scheme.continuous else cells * nodes
+    unknowns = vertices * p**dim if scheme.continuous else cells * nodes
     history = 200 * step_count(settings.t_end, settings.dt) if settings.dt else 0
     if isinstance(scheme, LumpedScheme):
         by_vertex = 8 * len(settings.save_at) + (1500 if settings.method in ORDERS else 400)
@@ -60,7 +63,7 @@ def available() -> float:
 
 def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Team) -> None:
     """Raise `InputError` if the run does not fit."""
-    needed, unknowns = estimate(mesh, scheme, settings)
+    needed, unknowns = estimate(mesh, mesh.nelements, scheme, settings)
     needed *= team.neighbours() / team.size  # this machine's share
     if needed > 5e7 and needed > (free := available()):
         raise InputError(
@@ -68,6 +71,13 @@ def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Tea
             f"{free / 1e9:,.1f} GB are free. Use a coarser mesh, a lower degree, a continuous "
             "scheme, fewer steps or saved times, or backend='petsc' on several machines."
         )
+
+
+def fits(mesh: skfem.Mesh, cells: int, scheme: Scheme, settings: Settings, team: Team) -> bool:
+    """Tell whether all processes have room to refine a mesh to so many cells, and to run on it."""
+    run = estimate(mesh, cells, scheme, settings)[0] / team.size
+    needed = (run + FOR_REFINING * len(mesh.t) * cells) * team.neighbours()
+    return not team.any(needed > available())
 
 
 def keep_freed_memory() -> None:

@@ -1,10 +1,10 @@
-"""The arguments of `solve` that concern time, checked."""
+"""The arguments of `solve` that concern time and accuracy, checked."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from math import inf
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from ..stepping.formulas import ORDERS
 METHODS = *ORDERS, "explicit", "imex"
 #: The method of a lumped scheme for which neither `dt` nor a method is given.
 CHEAPEST = "cheapest"
+#: Below these, rounding hides the error of a step, and of a run.
+LEAST_RTOL, LEAST_ACCURACY = 1e-10, 1e-8
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Settings:
     threads: int
     #: Set in the runs that refine to an accuracy, which judge their own error.
     accuracy: float | None = None
+    max_cells: int | None = None
 
     @classmethod
     def checked(
@@ -49,23 +52,29 @@ class Settings:
         threshold: Any,
         linear_solver: Any,
         threads: Any,
+        accuracy: Any = None,
+        max_cells: Any = None,
     ) -> Settings:
         """Return the settings for what a user gave, or raise `InputError`."""
         t_end = checked_number("t_end", t_end)
         dt = None if dt is None else checked_number("dt", dt)
         if linear_solver not in LINEAR_SOLVERS:
             raise unknown_name("linear_solver", linear_solver, LINEAR_SOLVERS)
-        if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
-            raise InputError(f"threads is {threads!r}. Give a whole number from 1 up.")
+        if accuracy is not None:
+            accuracy = checked_number("accuracy", accuracy, 0.99 * LEAST_ACCURACY, 1)
+        elif max_cells is not None:
+            raise InputError("max_cells limits the refinement to an accuracy. Give accuracy too.")
         return cls(
             t_end,
             dt,
             _method(method, scheme, dt),
-            checked_number("rtol", rtol, 0.99e-10, 1),
+            checked_number("rtol", rtol, 0.99 * LEAST_RTOL, 1),
             _default_times(t_end, dt) if save_at is None else _times(save_at, t_end),
             checked_number("threshold", threshold, 0, 1),
             linear_solver,
-            int(threads),
+            _count("threads", threads),
+            accuracy,
+            None if max_cells is None else _count("max_cells", max_cells),
         )
 
 
@@ -77,6 +86,13 @@ def checked_number(name: str, value: Any, low: float = 0, high: float = inf) -> 
         wanted = "a positive number" if high == inf else f"a number between {low:.0g} and {high:g}"
         raise InputError(f"{name} is {value!r}. Give {wanted}.")
     return float(value)
+
+
+def _count(name: str, value: Any) -> int:
+    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    if not (is_whole and value >= 1):
+        raise InputError(f"{name} is {value!r}. Give a whole number from 1 up.")
+    return int(value)
 
 
 def _method(method: Any, scheme: Scheme, dt: float | None) -> str:

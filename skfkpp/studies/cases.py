@@ -13,8 +13,9 @@ import numpy as np
 
 from ..forms.scheme import Scheme
 from ..model.problem import Problem
+from ..run.request import checked_scheme
 from ..run.settings import Settings
-from ..run.solve import checked_scheme, solve
+from .solve import solve
 
 #: The arguments of `solve` that are not options of a scheme, with their defaults.
 SOLVE_ARGUMENTS = {

@@ -12,7 +12,7 @@ import numpy as np
 from ..base.errors import InputError, unknown_name
 from ..forms.registry import scheme_name
 from ..model.problem import Problem
-from ..run.solve import checked_scheme
+from ..run.request import checked_scheme
 from .cases import SOLVE_ARGUMENTS, Case, checked_case, is_list, reusable
 
 

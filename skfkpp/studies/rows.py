@@ -12,9 +12,9 @@ from ..base.errors import ConvergenceError, InputError
 from ..forms.registry import scheme_name
 from ..results.field import piecewise
 from ..results.solution import Solution
-from ..run.solve import solve
 from .cases import Case
 from .reference import Reference, error_of
+from .solve import solve
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from ..forms.scheme import Scheme
 from ..forms.sides import Moment
 from ..model.problem import Problem, model_of
 from ..results.field import Field, whole
+from ..run.request import checked_scheme
 from ..run.settings import checked_number
-from ..run.solve import checked_scheme
 from ..stepping.data import InitialData
 
 

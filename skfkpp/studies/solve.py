@@ -1,4 +1,4 @@
-"""`solve`: checks its arguments, and starts a run."""
+"""`solve`: checks its arguments, and starts one run, or as many as an accuracy takes."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from ..algebra.backends import make_team
 from ..base.errors import InputError
 from ..files.atomic import writable
 from ..files.series import Series
-from ..forms.registry import make_scheme, scheme_name
 from ..forms.scheme import Scheme
 from ..model.problem import Problem, model_of
 from ..results.field import Field
 from ..results.solution import Solution
-from .loop import Run
-from .memory import check_memory, keep_freed_memory
-from .settings import Settings
+from ..run.memory import check_memory, keep_freed_memory
+from ..run.request import Request, checked_scheme
+from ..run.settings import Settings
+from .accuracy import Refining
 
 
 def solve(
@@ -31,6 +31,8 @@ def solve(
     dt: float | None = None,
     method: str | None = None,
     rtol: float = 1e-4,
+    accuracy: float | None = None,
+    max_cells: int | None = None,
     save_at: Iterable[float] | None = None,
     output: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -59,6 +61,12 @@ def solve(
         `dt` where that is cheaper. ``"imex"`` is for ``cg-u`` and ``p1-u``.
     rtol : float, default 1e-4
         The relative error that an adaptive step may make.
+    accuracy : float, optional
+        Refine the mesh and the steps until the relative L¹ error at `t_end` is estimated to be
+        below this. The last run is returned, on its own mesh, with ``stats.estimated_error``.
+        `dt` and `rtol` are then only where the steps start.
+    max_cells : int, optional
+        The most cells that `accuracy` may refine to; by default as many as fit in memory.
     save_at : list of float, optional
         The times to keep; by default about twenty, with the start and the end. Times between
         steps are interpolated, so saving never changes the result.
@@ -95,13 +103,28 @@ def solve(
         If an argument cannot be used, or the run would not fit in memory.
     ConvergenceError
         If a step cannot be solved. It carries the run so far.
+
+    Warns
+    -----
+    AccuracyWarning
+        If `max_cells`, the memory or the callback ends the refinement before `accuracy` is met.
     """
     team = make_team(backend)
     # The matrix products are small. BLAS's threads gain nothing on them.
     with team.together(), _thread_pools().limit(limits=1, user_api="blas"):
         chosen = checked_scheme(problem, scheme, options)
         settings = Settings.checked(
-            chosen, t_end, dt, method, rtol, save_at, threshold, linear_solver, threads
+            chosen,
+            t_end,
+            dt,
+            method,
+            rtol,
+            save_at,
+            threshold,
+            linear_solver,
+            threads,
+            accuracy,
+            max_cells,
         )
         if callback is not None and not callable(callback):
             raise InputError(f"callback is {callback!r}. Give a function that takes a Field.")
@@ -113,26 +136,12 @@ def solve(
         path = None if checkpoint is None else writable(checkpoint, "checkpoint")
         if series is not None and path == series.path:
             raise InputError(f"output and checkpoint are both {path}. Give each its own file.")
+        model = model_of(problem)
+        request = Request(model, chosen, settings, team, series, path, resume, callback, progress)
         with team.threads.working(settings.threads):
-            run = Run(model_of(problem), chosen, settings, team, series, path)
-            if resume:
-                run.resume()
-            return run.finish(callback, progress)
+            return request.run() if accuracy is None else Refining(request).solve()
 
 
 @cache
 def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
-
-
-def checked_scheme(problem: Problem, scheme: str | Scheme, options: dict[str, Any]) -> Scheme:
-    """Return the scheme with its options, if it can solve the problem."""
-    dim = model_of(problem).mesh.dim()
-    chosen = make_scheme(scheme, options)
-    if chosen.degree > (highest := chosen.max_degree(dim)):
-        others = ", or use 'cg-u' or 'cg-lambda'" if highest == 1 else ""
-        raise InputError(
-            f"degree is {chosen.degree}, but {scheme_name(type(chosen))!r} goes up to degree "
-            f"{highest} in {dim}D. Lower it{others}."
-        )
-    return chosen

@@ -1,0 +1,38 @@
+"""The error that is left, from the differences between successively finer runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+
+#: Halving the cells divides the error by this, at degree 1. The steps are refined to match.
+GAIN = 4
+#: An estimate relies on this share of a refinement's gain, and never on less than the second.
+TRUSTED, LEAST_GAIN = 0.75, 1.1
+
+
+@dataclass
+class Extrapolation:
+    """The error of the mesh or of the steps, which each refinement should divide by `gain`.
+
+    With one difference, the gain is taken to be 3: if the order is only 1, the error is then twice
+    the estimate. Further differences show the gain.
+    """
+
+    gain: float
+    error: float = inf
+    refinements: int = 0
+    _before: tuple[float, int] | None = None
+
+    def add(self, difference: float, levels: int = 1) -> None:
+        """Take the difference that a refinement by so many levels has made."""
+        gain = TRUSTED * GAIN
+        if self._before is not None and difference > 0:
+            seen = (self._before[0] / difference) ** (1 / self._before[1])
+            gain = max(min(seen, TRUSTED * self.gain), LEAST_GAIN)
+        self.error, self._before = difference / (gain - 1), (difference, levels)
+        self.refinements += 1
+
+    def forget(self) -> None:
+        """Drop what was measured, since the solution has become another."""
+        self.error, self._before = inf, None

@@ -1,0 +1,87 @@
+"""One of the runs on the way to an accuracy, and how far two of them are apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.arrays import Array, Indices
+from ..base.lazy import lazy
+from ..mesh.refinement import Refinement
+from ..model.problem import Model
+from ..results.field import whole
+from ..results.piecewise import Piecewise
+from ..results.solution import Solution
+
+#: The points at which two runs are compared: so many for each cell, within these bounds.
+SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 2, 4000, 60_000
+#: A difference on the way counts with this weight, even if none is left at the end. Two runs that
+#: both leak through a barrier, at different times, can end alike.
+ON_THE_WAY = 0.2
+
+
+@dataclass(eq=False)
+class Trial:
+    """A run, with its mesh and its problem. Each process has all of it."""
+
+    mesh: Refinement
+    model: Model
+    solution: Solution
+
+    @lazy
+    def fields(self) -> list[Piecewise]:
+        """The density at the saved times, of which the first is 0."""
+        return [whole(field) for field in self.solution]
+
+    @lazy
+    def masses(self) -> Array:
+        """The mass at the saved times."""
+        history = self.solution.history
+        return np.abs(np.interp(self.solution.times, history.t, history.mass))
+
+    @lazy
+    def scales(self) -> Array:
+        """The mass that an error at each saved time is measured by: then or at the end."""
+        return np.maximum(self.masses, self.masses[-1]) + np.finfo(float).tiny ** 0.5
+
+    @lazy
+    def peaks(self) -> Array:
+        """For each cell, about the largest share of the mass in a unit of its volume."""
+        peaks = np.zeros(self.mesh.p.shape[1])
+        for field, scale in zip(self.fields[1:], self.scales[1:], strict=True):
+            np.maximum(peaks, np.abs(field.at_vertices()) / scale, out=peaks)
+        return peaks[self.mesh.t].max(axis=0)
+
+
+def difference(coarse: Trial, fine: Trial) -> float:
+    """Return the relative L¹ distance at the end, from points where either run has density."""
+    mesh, rng = fine.mesh, np.random.default_rng(0)
+    density = fine.peaks + coarse.peaks[coarse.mesh.around(mesh)]
+    totals = np.cumsum(density * mesh.volumes)
+    if totals[-1] == 0:
+        return 0.0
+    count = min(max(SAMPLES * len(mesh), FEWEST_SAMPLES), MOST_SAMPLES)
+    cells = np.searchsorted(totals, (np.arange(count) + rng.random(count)) * (totals[-1] / count))
+    weights = rng.dirichlet(np.ones(mesh.dim + 1), count).T
+    x = (mesh.p[:, np.sort(mesh.t[:, cells], axis=0)] * weights).sum(axis=1)
+    new, old = _values(fine, cells, weights), _values(coarse, *coarse.mesh.holding(mesh, cells, x))
+    distances, sizes = (np.abs(v) @ (1 / density[cells]) for v in (new - old, new))
+    if not distances.any():
+        return 0.0
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = np.nan_to_num(distances / np.maximum(sizes, sizes[-1]), posinf=np.inf)
+    return float(max(relative[-1], ON_THE_WAY * relative.max()))
+
+
+def _values(trial: Trial, cells: Indices, weights: Array) -> Array:
+    """Return the density at a point in each of some cells, for each saved time but 0."""
+    fields = trial.fields[1:]
+    spaces = {field.space.continuous: field.space for field in fields}
+    table = fields[0].space.element.tabulate(weights[1:])[0]
+    corners = np.sort(trial.mesh.t[:, cells], axis=0)
+    # A large run of degree 1 has never had to number its cells' unknowns.
+    dofs = {c: corners if c and s.degree == 1 else s.dofs[:, cells] for c, s in spaces.items()}
+    return np.array(
+        [f.of(np.einsum("ni,in->n", table, f.w[dofs[f.space.continuous]])) for f in fields]
+    )
