@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 import skfem
-from problems import ball, bump, interval, irregular, logistic, probes, rectangle, with_slivers
+from problems import (
+    ball,
+    bump,
+    coarse_on_purpose,
+    interval,
+    irregular,
+    logistic,
+    probes,
+    rectangle,
+    with_slivers,
+)
 from scipy.integrate import solve_ivp
 from scipy.spatial import Delaunay
 from skfem.helpers import dot, grad, mul
@@ -208,6 +218,7 @@ def test_a_stiff_problem_is_stepped_implicitly():
 
 @each_stepping
 @pytest.mark.parametrize("wall", [Dirichlet(1), Robin(1e8, 1)])
+@coarse_on_purpose
 def test_a_wall_fills_an_empty_domain_without_an_overshoot(wall, stepping):
     problem = Problem(interval(50), 0, diffusion=1e-4, boundary={"left": wall})
     solution = solve(problem, t_end=1, **stepping)
@@ -246,6 +257,7 @@ def test_a_late_source_far_from_the_window_is_seen():
 
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
+@coarse_on_purpose
 def test_the_data_keep_their_mass_their_zeros_and_their_bounds(dim):
     mesh = irregular(dim, 12)
     volume = (0.4, np.pi * 0.04, np.pi * 0.008 * 4 / 3)[dim - 1]

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 from mpi_runs import CASES, RESUMED, run, summary
-from problems import ROOT
+from problems import ROOT, coarse_on_purpose
 from vtk_reader import probe, read_series
 
 import skfkpp
@@ -39,6 +39,7 @@ def assert_close(found, name):
     np.testing.assert_allclose(found, summary(serial(name)), rtol=0, atol=1e-8, err_msg=name)
 
 
+@coarse_on_purpose
 @pytest.mark.parametrize("size", [1, 2, 3])
 def test_processes_together_give_the_serial_result(size, tmp_path):
     for name in RESUMED:

@@ -68,6 +68,7 @@ def test_a_large_mesh_keeps_its_order_in_a_file(tmp_path):
         np.testing.assert_allclose(np.exp(first.coefficients), bump(first.basis.doflocs), rtol=1e-8)
 
 
+@coarse_on_purpose
 @pytest.mark.parametrize("stop", [1, 2, 5, 8])
 @pytest.mark.parametrize(
     ("scheme", "stepping"),
@@ -196,6 +197,7 @@ def test_resuming_something_else_is_refused_and_nothing_is_lost(change, message,
         ({"boundary": {"right": skfkpp.Dirichlet(0)}}, "boundary"),
     ],
 )
+@coarse_on_purpose
 def test_turned_fibres_and_a_moved_wall_are_noticed(change, message, tmp_path):
     data = {"diffusion": skfkpp.fibre_tensor([1, 1], 0.1, 0.02)}
     solve(problem(**data), t_end=0.1, dt=0.1, checkpoint=tmp_path / "c.npz")

@@ -85,10 +85,12 @@ def test_a_front_on_cells_of_three_widths_has_its_speed_or_warns(scheme):
     assert speed == pytest.approx(1.97, rel=0.05) or "too coarse for degree 1" in message
 
 
-def test_the_cell_size_that_is_named_will_do():
+@pytest.mark.parametrize("remedy", ["cells", "accuracy"])
+def test_each_remedy_for_coarse_cells_will_do(remedy):
     _, message = watched(front(interval(40, 0, 120)), "p1-lumped", t_end=40)
     cells = 20 * int(np.ceil(6 / number("up to 3 to #", message)))
-    better, silence = watched(front(interval(cells, 0, 120)), "p1-lumped", t_end=40)
+    cells, more = (cells, {}) if remedy == "cells" else (40, {"accuracy": 0.01})
+    better, silence = watched(front(interval(cells, 0, 120)), "p1-lumped", t_end=40, **more)
     truth = skfkpp.solve(front(interval(1200, 0, 120)), "p1-lumped", t_end=40)
     assert better.history.mass[-1] == pytest.approx(truth.history.mass[-1], rel=0.03)
     assert cells < 200

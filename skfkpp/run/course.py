@@ -88,8 +88,9 @@ def course_of(
     if not len(cells):
         return None
 
+    top_growth = discretisation.top_growth  # a scheme that averages r never meets its peak
     centres = Points(model.mesh, cells, vertices, np.full((len(u), 1), 1 / len(u)))
-    growth = model.growth(centres)[0] * reacts + np.zeros(len(cells))
+    growth = np.minimum(model.growth(centres)[0] * reacts, top_growth) + np.zeros(len(cells))
     u = np.maximum(u, REACHED**2 * u.max())
     filled = u / model.capacity(centres)[0]
     # A pulled front's tail grows like e^(2rt), which turns times of arrival into logarithms.
