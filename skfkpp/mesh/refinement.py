@@ -9,6 +9,7 @@ mesh.
 
 from __future__ import annotations
 
+from copy import copy
 from itertools import combinations
 from math import factorial
 
@@ -17,7 +18,6 @@ import skfem
 from scipy import sparse
 
 from ..base.arrays import Array, Indices
-from ..base.lazy import lazy
 from .volumes import determinants
 
 #: The children of a simplex, by its number of corners. "ab" is the middle of the edge from a to b.
@@ -41,43 +41,28 @@ class Refinement:
         The points and the cells. A vertex keeps its number in all further refinements.
     interpolation : scipy.sparse.csr_array
         Takes values at the given vertices to these.
+    ancestors, levels, volumes : ndarray
+        For each cell: the given one that it is part of, ascending; how often that was halved to
+        make it; and its measure.
     """
 
-    def __init__(self, given: skfem.Mesh, coarser: Refinement | None = None) -> None:
-        self.given, self.dim = given, int(given.dim())
-        # A cell's key is its ancestor's number, followed by `dim` bits for each level.
+    def __init__(self, given: skfem.Mesh) -> None:
+        count, self.given, self.dim = given.p.shape[1], given, int(given.dim())
+        self.p, self.t, self._measures = given.p, given.t, _Measures(given)
+        self.interpolation = sparse.eye_array(count, format="csr")
+        # By vertex: its depth, the level at which it appears, and the edge that it halves.
+        self._depth, self._born = np.zeros((2, count), np.int8)
+        self._ends: Indices = np.tile(np.arange(count), (2, 1))
+        # A cell's key is its ancestor's number, followed by `dim` bits for each level. The pieces
+        # of a cell that was cut to fit share its key.
         self._bits = 62 - given.nelements.bit_length()
-        if coarser is None:
-            count = given.p.shape[1]
-            self.p, self.t = given.p, given.t
-            self.interpolation = sparse.eye_array(count, format="csr")
-            self._keys: Indices = np.arange(given.nelements) << self._bits
-            self._pieces = np.ones(given.nelements, np.int8)
-            self._regular = [given.t]  # the well-shaped cells of each level, cut or not
-            self._depth, self._born = np.zeros((2, count), np.int8)
-            self._ends: Indices = np.tile(np.arange(count), (2, 1))
-            self._measures = _Measures(given)
-        else:
-            vars(self).update({name: vars(coarser)[name] for name in _INHERITED})
+        self._keys: Indices = np.arange(given.nelements) << self._bits
+        self._pieces = np.ones(given.nelements, np.int8)
+        self._regular = [given.t]  # the well-shaped cells of each level, cut or not
+        self._describe()
 
     def __len__(self) -> int:
         return self.t.shape[1]
-
-    @lazy
-    def ancestors(self) -> Indices:
-        """The given cell that each is part of. Ascending."""
-        return self._keys >> self._bits
-
-    @lazy
-    def levels(self) -> Indices:
-        """How often each cell's ancestor was halved to make it."""
-        return self._depth[self.t].min(axis=0).astype(np.int32)
-
-    @lazy
-    def volumes(self) -> Array:
-        """The measure of each cell."""
-        whole = self._measures.volumes[self.ancestors]
-        return np.ldexp(whole, -self.dim * self.levels) / self._pieces
 
     def diameters(self, cells: Indices) -> Array:
         """Return the longest edge of some cells, or of those that they were cut from to fit."""
@@ -90,7 +75,7 @@ class Refinement:
 
     def refined(self, cells: Indices) -> Refinement:
         """Return the mesh with these cells halved, and as many others as keep it graded."""
-        finer, depth = Refinement(self.given, self), self._depth.copy()
+        finer, depth = copy(self), self._depth.copy()
         for level in np.flatnonzero(np.bincount(self.levels[cells])).tolist():
             vertices = self.t[:, cells[self.levels[cells] == level]]
             depth[vertices] = np.maximum(depth[vertices], level + 1)
@@ -100,7 +85,7 @@ class Refinement:
             deeper[self._ends[:, deeper & (self._born == level)]] = True
             vertices = t[:, deeper[t].any(axis=0)]
             depth[vertices] = np.maximum(depth[vertices], level)
-        finer._cut(depth)
+        finer._cut(depth)  # noqa: SLF001 (this class's own)
         return finer
 
     def around(self, finer: Refinement, cells: Indices | slice = slice(None)) -> Indices:
@@ -156,6 +141,13 @@ class Refinement:
         order = np.argsort(keys, kind="stable")
         self.t, self._keys = np.hstack([t for t, _, _ in done]).take(order, axis=1), keys[order]
         self._pieces = np.concatenate([np.full(len(k), n, np.int8) for _, k, n in done])[order]
+        self._describe()
+
+    def _describe(self) -> None:
+        self.ancestors = self._keys >> self._bits
+        self.levels = self._depth[self.t].min(axis=0).astype(np.int32)
+        whole = self._measures.volumes[self.ancestors]
+        self.volumes = np.ldexp(whole, -self.dim * self.levels) / self._pieces
 
     def _children(self, t: Indices, count: int, level: int) -> Indices:
         """Return the pieces of cells that have the edges among their first corners halved."""
@@ -178,22 +170,18 @@ class Refinement:
         _, old, at = np.intersect1d(edges, known, assume_unique=True, return_indices=True)
         vertices = np.full(len(edges), -1)
         vertices[old] = numbers[at]
-        new = vertices < 0
-        vertices[new] = self.p.shape[1] + np.arange(new.sum())
+        if (new := vertices < 0).any():
+            vertices[new] = self.p.shape[1] + np.arange(new.sum())
+            self._add(np.array(np.divmod(edges[new], 2**32)), level + 1)
+        return vertices[places].reshape(keys.shape)
 
-        ends, levels = (
-            np.array(np.divmod(edges[new], 2**32)),
-            np.full(new.sum(), level + 1, np.int8),
-        )
+    def _add(self, ends: Indices, level: int) -> None:
+        """Append the vertices in the middles of edges, as the first of a level."""
         rows = (self.interpolation[ends[0]] + self.interpolation[ends[1]]) / 2
         self.interpolation = sparse.vstack([self.interpolation, rows], format="csr")
         self.p = np.hstack([self.p, self.p[:, ends].mean(axis=1)])
-        self._ends = np.hstack([self._ends, ends])
+        self._ends, levels = np.hstack([self._ends, ends]), np.full(ends.shape[1], level, np.int8)
         self._depth, self._born = np.append(self._depth, levels), np.append(self._born, levels)
-        return vertices[places].reshape(keys.shape)
-
-
-_INHERITED = "p", "interpolation", "_born", "_ends", "_measures"
 
 
 class _Measures:

@@ -29,7 +29,7 @@ UNLIKE = 0.1
 PARTS = 20
 #: An error that has not fallen far enough after so many refinements never will.
 MOST_REFINEMENTS = 12
-#: So often, a mesh on which the density turned negative and blew up is refined everywhere.
+#: So often, a mesh on which the density turned negative and blew up is refined further.
 RETRIES = 3
 
 
@@ -68,7 +68,8 @@ class Refining:
     def solve(self) -> Solution:
         """Return the last run, with the estimate of its error."""
         try:
-            self._begin()
+            model = self.request.model
+            self._run_through(Refinement(model.mesh), model, self.settings)
             while self.error > self.accuracy:
                 # An unknown error is measured once the other is small enough not to disturb that.
                 steps, mesh = (
@@ -90,21 +91,6 @@ class Refining:
             )
         return self._delivered(self.last.solution)
 
-    def _begin(self) -> None:
-        """Make the first run that reaches the end."""
-        model, planner = self.request.model, Planner(self.request, self.settings)
-        mesh = Refinement(model.mesh)
-        while True:
-            try:
-                return self._run(mesh, model, self.settings)
-            except ConvergenceError as failure:
-                too_coarse = failure.solution.history.min.min() < 0
-                has_room = not planner.limit(len(mesh) << mesh.dim)
-                if not (too_coarse and has_room and len(self._seconds) <= RETRIES):
-                    raise
-            mesh = mesh.refined(np.arange(len(mesh)))
-            model = planner.model_on(mesh)
-
     def _refine_steps(self) -> None:
         before, settings = self.last, _finer(self.settings, self._order, self._steps.gain)
         if settings == self.settings or self._steps.refinements == MOST_REFINEMENTS:
@@ -123,13 +109,30 @@ class Refining:
         if not self._steps_apart:
             settings = _finer(settings, self._order, self._mesh.gain)
         plan = Planner(self.request, settings).next_mesh(before, self._mesh)
-        self._run(plan.mesh, plan.model, settings)
+        self._run_through(plan.mesh, plan.model, settings, before.mesh)
         self._mesh.add(change := difference(before, self.last), plan.levels)
         # The difference shows nothing of the cells that stayed, unless that they err more.
         dearer = max(1, (change + self._mesh.error) / plan.halved) if plan.rest else 0
         self._mesh.error += dearer * plan.rest + plan.misfit
         if change > UNLIKE and self._steps_apart:
             self._steps.forget()
+
+    def _run_through(
+        self, mesh: Refinement, model: Model, settings: Settings, before: Refinement | None = None
+    ) -> None:
+        """Make a run. If it turns negative and blows up, halve the cells that are new once more."""
+        planner = Planner(self.request, settings)
+        for retries in range(RETRIES, -1, -1):
+            try:
+                self._run(mesh, model, settings)
+                return
+            except ConvergenceError as failure:
+                older = -1 if before is None else before.levels[before.around(mesh)]
+                too_coarse = retries and failure.solution.history.min.min() < 0 and mesh.can_go_on
+                if not too_coarse or planner.limit(len(mesh) << mesh.dim):
+                    raise
+            mesh = mesh.refined(np.flatnonzero(mesh.levels > older))
+            model = planner.model_on(mesh)
 
     def _run(self, mesh: Refinement, model: Model, settings: Settings) -> None:
         number = len(self._seconds) + 1

@@ -25,7 +25,7 @@ class Comparison(Table):
 
     Iterate over it for the rows, or index it by number or by label: ``comparison["p1-u"].min``.
     A row has `label`, `scheme`, `degree`, `unknowns`, `t`, `min`, `max`, `mass`, `entropy_rose`,
-    `error`, `newton_iterations`, `seconds`, `failure` and `solution`.
+    `error`, `estimated_error`, `newton_iterations`, `seconds`, `failure` and `solution`.
     """
 
     def plot(self, quantity: str | None = None, ax: Axes | None = None, **options: Any) -> Axes:
@@ -59,6 +59,7 @@ class Comparison(Table):
     def _columns(self) -> list[Column]:
         answers = {True: "yes", False: "no", None: "undefined"}
         measured = not all(isnan(row.error) for row in self)
+        refined = not all(isnan(row.estimated_error) for row in self)
         return [
             self._column("label", "scheme"),
             self._column("scheme"),
@@ -74,6 +75,7 @@ class Comparison(Table):
                 "entropy rose",
             ),
             self._column("error", f"{self.norm} error" if measured else None, ".2e"),
+            *[self._column("estimated_error", "estimated error", ".2g")] * refined,
             self._column("newton_iterations", "Newton"),
             self._column("seconds", "seconds", ".2f"),
             Column("status", [_status(row) for row in self], "status"),

@@ -1,4 +1,4 @@
-"""What a mesh misses of coefficients that jump inside its cells.
+"""What a mesh misses of data that jump inside its cells.
 
 A scheme that reads a jump at a few points moves it. Halving the cell often leaves it where it was,
 so that no difference between two runs shows this error.
@@ -6,7 +6,7 @@ so that no difference between two runs shows this error.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -17,60 +17,90 @@ from ..model.coefficients import Coefficient
 from ..model.points import Points
 from ..model.problem import Model
 from ..space.element import barycentric
+from ..space.projection import SAMPLE_BUDGET
 from ..space.quadrature import gauss_rule, simplex_rule
 from ..space.space import quadrature_order
+from .needs import Needs
 
-#: The samples that a coefficient may take in all, and the most along an edge, by dimension.
-SAMPLE_BUDGET, FINEST = 500_000, (64, 16, 8)
+#: The samples that a check of one coefficient may take in all.
+SAMPLES = 200_000
+#: By dimension, the most samples along an edge: for the check of a coefficient, and that any
+#: scheme takes of the initial data.
+FINEST, OF_A_SEED = (64, 8, 5), (256, 16, 8)
 #: A cell that is read wholly wrong counts so many times its weight.
 WORST = 2
 
+Rule = tuple[Array, Array]
 
-def misfits(model: Model, scheme: Scheme, weights: Array, t_end: float) -> tuple[float, Array]:
+
+def misfits(model: Model, scheme: Scheme, needs: Needs, t_end: float) -> tuple[float, Array]:
     """Return the share of the final mass that may be wrong, and each cell's part in that.
 
-    `weights` are the shares that depend on each cell. Along a curved jump, the cells' errors
-    differ in sign and add up like random ones. Along a straight one they may all agree.
+    Along a curved jump, the cells' errors differ in sign and add up like random ones. Along a
+    straight one they may all agree.
     """
-    dim, cells = model.mesh.dim(), np.flatnonzero(weights)
-    total, parts = 0.0, np.zeros(len(weights))
-    if len(cells) == 0:
-        return total, parts
-    count = min(max(int((SAMPLE_BUDGET / len(cells)) ** (1 / dim)), 2), FINEST[dim - 1])
+    total, parts = 0.0, np.zeros(model.mesh.nelements)
+    for cells, errors in *_of_coefficients(model, scheme, needs, t_end), *_of_seeds(model, needs):
+        if size := max(abs(errors.sum()), float(np.linalg.norm(errors))):
+            total += size
+            parts[cells] += np.abs(errors) * (size / np.abs(errors).sum())
+    return total, parts
+
+
+def _of_coefficients(
+    model: Model, scheme: Scheme, needs: Needs, t_end: float
+) -> Iterator[tuple[Indices, Array]]:
+    """Yield the cells that matter and their errors, for each coefficient that may have any."""
+    dim, cells = model.mesh.dim(), np.flatnonzero(needs.weights)
+    fine = gauss_rule(dim, max(_count(SAMPLES, len(cells), FINEST[dim - 1], dim), 2))
     own = gauss_rule(dim, 1)
     if not isinstance(scheme, LumpedScheme):
         own = simplex_rule(dim, quadrature_order(dim, scheme.degree))
-    if len(own[1]) >= count**dim:
-        return total, parts
     for read, relative in [
         (model.diffusion, _resistance),
         (model.growth, lambda r: r / (np.abs(r).max(axis=0) + 1 / t_end)),
         (model.capacity, lambda capacity: capacity / capacity.max(axis=0)),
     ]:
-        if not read.is_cellwise:
-            errors = weights[cells] * _missed(model, read, relative, cells, own, count)
-            size = max(abs(errors.sum()), float(np.linalg.norm(errors)))
-            total += size
-            parts[cells] += np.abs(errors) * (size / (np.abs(errors).sum() or 1))
-    return total, parts
+        if not read.is_cellwise and len(fine[1]) > len(own[1]):
+            true, seen = _means(model, read, cells, (fine, own), relative)
+            yield cells, needs.weights[cells] * np.clip(true - seen, -WORST, WORST)
 
 
-def _missed(
+def _of_seeds(model: Model, needs: Needs) -> Iterator[tuple[Indices, Array]]:
+    """Yield the cells of small seeds and the errors of their masses, if there are any."""
+    dim, cells = model.mesh.dim(), np.flatnonzero(needs.seeds)
+    own = max(_count(SAMPLE_BUDGET, model.mesh.nelements, OF_A_SEED[dim - 1], dim), 2)
+    fine = _count(SAMPLES, len(cells), 4 * own, dim)
+    if model.initial.has_function and fine > own:
+        rules = gauss_rule(dim, fine), gauss_rule(dim, own)
+        true, seen = _means(model, model.initial, cells, rules, np.asarray) * needs.volumes[cells]
+        if mass := max(true.sum(), seen.sum()):
+            yield cells, (true - seen) * (min(needs.seeds.sum(), 1) / mass)
+
+
+def _count(samples: int, cells: int, most: int, dim: int) -> int:
+    """Return the samples along an edge, given those of all cells."""
+    return min(int((samples / max(cells, 1)) ** (1 / dim)), most)
+
+
+def _means(
     model: Model,
     read: Coefficient,
-    relative: Callable[[Array], Array],
     cells: Indices,
-    own: tuple[Array, Array],
-    count: int,
+    rules: tuple[Rule, Rule],
+    relative: Callable[[Array], Array],
 ) -> Array:
-    """Return each cell's mean from `count` samples along an edge, less that by its `own` rule."""
-    mesh, found = model.mesh, np.zeros(len(cells))
-    fine = gauss_rule(mesh.dim(), count)
-    points = Points(mesh, cells, mesh.t[:, cells], barycentric(np.hstack([fine[0], own[0]])))
+    """Return the cells' means by two rules, of a function of all their values in each cell."""
+    (first, weights), (second, others) = rules
+    mesh, means = model.mesh, np.empty((2, len(cells)))
+    points = Points(mesh, cells, mesh.t[:, cells], barycentric(np.hstack([first, second])))
     for chosen in points.chunks():
-        if (values := read(points.within(chosen))).shape[-2] > 1:
-            found[chosen] = np.append(fine[1], -own[1]) @ relative(values)
-    return np.clip(found, -WORST, WORST)
+        values = relative(read(points.within(chosen)))
+        if len(values) == 1:
+            means[:, chosen] = values
+        else:
+            means[:, chosen] = weights @ values[: len(weights)], others @ values[len(weights) :]
+    return means
 
 
 def _resistance(diffusion: Array) -> Array:

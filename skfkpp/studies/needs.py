@@ -19,23 +19,38 @@ FRONT_ERROR = 0.02
 UNRESOLVED = 10
 #: A vertex that counts this much less than the one that counts most is left out.
 NEGLIGIBLE = 1e-9
+#: A cell with this share of the initial mass may be too large for the seed.
+SEED = 3e-3
 
 
 class Needs(NamedTuple):
-    """For each cell, shares of the final mass: what it may get wrong, and what depends on it."""
+    """What a run shows of each cell.
+
+    Attributes
+    ----------
+    errors : ndarray
+        The share of the final mass that it may get wrong, at degree 1.
+    weights : ndarray
+        The share that depends on it.
+    seeds : ndarray
+        Its share of the initial mass, if that is large.
+    volumes : ndarray
+    """
 
     errors: Array
     weights: Array
+    seeds: Array
+    volumes: Array
 
     def on(self, mesh: Refinement, finer: Refinement) -> Needs:
         """Return what is to be expected of a `finer` mesh than this one."""
         around = mesh.around(finer)
-        shares, gains = finer.volumes / mesh.volumes[around], np.where(mesh.halved(finer), GAIN, 1)
-        return Needs((self.errors / gains)[around] * shares, self.weights[around] * shares)
+        shares, gains = finer.volumes / self.volumes[around], np.where(mesh.halved(finer), GAIN, 1)
+        return Needs(*(values[around] * shares for values in (self.errors / gains, *self[1:])))
 
 
 def needs(trial: Trial) -> Needs:
-    """Return what a run shows of its cells, as if they were of degree 1.
+    """Return what a run shows of its cells.
 
     A front keeps the lag or the lead that it has picked up anywhere on its way. So each span of
     time adds the mean of (h/ℓ)² over where the density changed, with ℓ² = D / (|r| + 1/t). The
@@ -43,26 +58,28 @@ def needs(trial: Trial) -> Needs:
     """
     mesh, model, t_end = trial.mesh, trial.model, trial.solution.final.time
     changes, hurried = _changes(trial)
-    final = trial.fields[-1].at_vertices() / trial.scales[-1]
+    initial, final = trial.fields[0].at_vertices(), trial.fields[-1].at_vertices()
     counts = (changes > NEGLIGIBLE * changes.max()) | (np.abs(final) > NEGLIGIBLE * final.max())
     cells = np.flatnonzero(counts[mesh.t].any(axis=0))
-    found = Needs(*np.zeros((2, len(mesh))))
+    errors, weights, seeds = np.zeros((3, len(mesh)))
     if len(cells) == 0:
-        return found
-    t, centres = mesh.t[:, cells], _centres(trial, cells)
-    changes, hurried = (values[t].mean(axis=0) for values in (changes, hurried))
+        return Needs(errors, weights, seeds, mesh.volumes)
+    t, centres, volumes = mesh.t[:, cells], _centres(trial, cells), mesh.volumes[cells]
+    changes, hurried, initial = (values[t].mean(axis=0) for values in (changes, hurried, initial))
     diffusion, growth = _least(model.diffusion(centres)), np.abs(model.growth(centres)[0])
 
     def coarseness(rate: Array) -> Array:
         squared = mesh.diameters(cells) ** 2 * rate
         return squared / (diffusion + squared / UNRESOLVED)
 
-    on_the_way = FRONT_ERROR * changes * coarseness(growth + _ratio(hurried, changes))
-    spread, top = np.ptp(final[t], axis=0), np.abs(final[t]).max(axis=0)
+    on_the_way = changes * coarseness(growth + _ratio(hurried, changes))
+    corners = final[t] / trial.scales[-1]
+    spread, top = np.ptp(corners, axis=0), np.abs(corners).max(axis=0)
     bend = np.maximum(_ratio(spread, top), np.sqrt(coarseness(growth + 1 / t_end)))
-    found.errors[cells] = mesh.volumes[cells] * (on_the_way + FRONT_ERROR * spread * bend)
-    found.weights[cells] = mesh.volumes[cells] * np.maximum(changes, top)
-    return found
+    errors[cells] = FRONT_ERROR * volumes * (on_the_way + spread * bend)
+    weights[cells] = volumes * np.maximum(changes, top)
+    seeds[cells] = volumes * initial / (volumes @ initial or 1)
+    return Needs(errors, weights, seeds * (seeds > SEED), mesh.volumes)
 
 
 def neediest(need: Array, allowed: float) -> Indices:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..base.arrays import Array
+from ..forms.lumped import LumpedScheme
 from ..mesh.descent import descendant
 from ..mesh.refinement import Refinement
 from ..model.problem import Model
@@ -21,7 +22,8 @@ REST = 0.1
 #: Jumps inside the cells may make this share of the accuracy, or of the error that is expected.
 JUMPS = 0.25
 #: A run on up to so many cells costs little more than one on fewer, so those are skipped.
-FEW_CELLS = 1000
+#: The second number is for a lumped scheme.
+FEW_CELLS = 1000, 10_000
 
 
 class Ended(Exception):
@@ -76,9 +78,10 @@ class Planner:
         # The needs are those of degree 1. Each further degree gains about a level.
         expected = min(known.error, need.errors.sum() * (GAIN / known.gain) ** 2) / known.gain
         # While the cells are few, go on to the mesh that should be the last but one.
-        while expected > 2 * self.accuracy and len(mesh) < FEW_CELLS and mesh.can_go_on:
+        few = FEW_CELLS[isinstance(self.request.scheme, LumpedScheme)]
+        while expected > 2 * self.accuracy and len(mesh) < few and mesh.can_go_on:
             finer = mesh.refined(self._needy(need.on(last.mesh, mesh).errors))
-            if len(finer) > FEW_CELLS or self.limit(len(finer) << mesh.dim):
+            if len(finer) > few or self.limit(len(finer) << mesh.dim):
                 break
             mesh, levels, expected = finer, levels + 1, expected / known.gain
         allowed = JUMPS * max(self.accuracy, expected)
@@ -112,9 +115,7 @@ class Planner:
         scheme, t_end, most = self.request.scheme, self.settings.t_end, 2 * len(mesh)
         while True:
             model = self.model_on(mesh)
-            if all(c.is_cellwise for c in (model.diffusion, model.growth, model.capacity)):
-                return mesh, model, 0.0
-            misfit, parts = misfits(model, scheme, need.on(before, mesh).weights, t_end)
+            misfit, parts = misfits(model, scheme, need.on(before, mesh), t_end)
             if misfit <= allowed or not mesh.can_go_on:
                 return mesh, model, misfit
             finer = mesh.refined(neediest(parts, allowed / 2))

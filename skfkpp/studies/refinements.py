@@ -39,6 +39,8 @@ def refinements(
     for i in range(count):
         own = {name: values[i] for name, values in lists.items()}
         lineups.append(line_up(own.pop("h", problem), schemes, arguments | own, fixed=set(lists)))
+    if any(case.arguments.get("accuracy") is not None for case in lineups[0]):
+        raise InputError("The study chooses the meshes and the steps itself. Drop accuracy.")
     if parameter == "dt" and any(step is None for step in lists["dt"]):
         raise InputError("dt holds None. Give a number for each run.")
     sizes = (

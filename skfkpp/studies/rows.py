@@ -38,6 +38,8 @@ class Row:
         the entropy was undefined at some time because u was negative.
     error : float
         The error at `t_end`. NaN without a reference, or if the run ended early.
+    estimated_error : float
+        With `accuracy`, the run's own estimate of its relative L¹ error. Otherwise NaN.
     newton_iterations : int
     seconds : float
     failure : str or None
@@ -56,6 +58,7 @@ class Row:
     mass: float
     entropy_rose: bool | None
     error: float
+    estimated_error: float
     newton_iterations: int
     seconds: float
     failure: str | None
@@ -71,7 +74,7 @@ def run_all(cases: Sequence[Case], references: Sequence[Reference | None], norm:
         except InputError as refusal:
             refusals.append(refusal)
             name, degree = scheme_name(type(case.scheme)), case.scheme.degree
-            blank = nan, nan, nan, nan, None, nan, 0, nan
+            blank = nan, nan, nan, nan, None, nan, nan, 0, nan
             rows.append(Row(case.label, name, degree, 0, *blank, str(refusal), None))
     if len(refusals) == len(cases):
         raise refusals[0]
@@ -100,6 +103,7 @@ def _run(case: Case, reference: Reference | None, norm: str) -> Row:
         mass=float(history.mass[-1]),
         entropy_rose=_entropy_rose(solution),
         error=error,
+        estimated_error=nan if stats.estimated_error is None else stats.estimated_error,
         newton_iterations=stats.newton_iterations,
         seconds=stats.seconds,
         failure=failure,
