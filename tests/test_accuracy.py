@@ -222,6 +222,13 @@ def test_max_cells_ends_it_with_the_estimate_reached():
     assert 0.2 < relative_error(solution.final, lambda x: exact_wave(x, 4)) / estimate < 1.5
 
 
+@slow
+def test_shorter_steps_make_up_for_a_limit_on_the_cells():
+    """These cells leave an error that is larger than the steps', but within the request."""
+    solution = refined_wave(accuracy=0.004, max_cells=40, dt=0.5, method="bdf2")
+    assert_meets(solution, lambda x: exact_wave(x, 4), 0.004)
+
+
 def test_without_room_for_a_second_run_the_error_is_unknown():
     with pytest.warns(AccuracyWarning, match="unknown, on 20 cells"):
         assert refined_wave(max_cells=20).stats.estimated_error == inf

@@ -71,14 +71,7 @@ class Refining:
             model = self.request.model
             self._run_through(Refinement(model.mesh), model, self.settings)
             while self.error > self.accuracy:
-                # An unknown error is measured once the other is small enough not to disturb that.
-                steps, mesh = (
-                    UNLIKE if e.error == inf else e.error for e in (self._steps, self._mesh)
-                )
-                if steps >= mesh:
-                    self._refine_steps()
-                else:
-                    self._refine_mesh()
+                self._refine()
         except ConvergenceError as failure:
             self._mesh.forget()
             failure.solution = self._delivered(failure.solution)
@@ -90,6 +83,18 @@ class Refining:
                 f"{len(self.last.mesh):,} cells. {reason}"
             )
         return self._delivered(self.last.solution)
+
+    def _refine(self) -> None:
+        # An unknown error is measured once the other is small enough not to disturb that.
+        steps, mesh = (UNLIKE if e.error == inf else e.error for e in (self._steps, self._mesh))
+        if mesh > steps:
+            try:
+                self._refine_mesh()
+                return
+            except Ended:
+                if self._mesh.error >= self.accuracy:  # or else shorter steps may still do it
+                    raise
+        self._refine_steps()
 
     def _refine_steps(self) -> None:
         before, settings = self.last, _finer(self.settings, self._order, self._steps.gain)
