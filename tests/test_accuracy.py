@@ -1,5 +1,6 @@
 """`accuracy=`: the error against independent solutions, the limits, and the other arguments."""
 
+import warnings
 from math import inf
 
 import numpy as np
@@ -42,10 +43,10 @@ def test_a_wave_is_as_accurate_as_asked_and_not_much_more(accuracy):
 
 
 @slow
-@pytest.mark.filterwarnings("ignore:The mesh is too coarse for the front")  # of the first run
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("scheme", ALL)
 def test_every_scheme_meets_it(scheme, degree):
+    warnings.filterwarnings("ignore", "The mesh is too coarse for the front")  # of the first run
     solution = solve(wave(10), scheme, degree=degree, t_end=2, accuracy=1e-3)
     assert_meets(solution, lambda x: exact_wave(x, 2), 1e-3)
 
