@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 from ..base.arrays import Array
 from .layout import Layout
 
-#: The separators up to which a factorisation beats multigrid, and up to which it is affordable.
-FASTEST_UP_TO, AFFORDABLE_UP_TO = 260, 5000
+#: The separators up to which a factorisation beats multigrid, and up to which it takes seconds.
+FASTEST_UP_TO, AFFORDABLE_UP_TO = 260, 1000
 #: As a level of multigrid, it only has to beat one more cycle.
 SHARE_AS_LEVEL = 0.25
 
