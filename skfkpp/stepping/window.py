@@ -27,6 +27,8 @@ class Window:
     masses : ndarray
         Their masses in an estimate of the error. Ghosts and held vertices have none, nor have stiff
         ones, whose sudden relaxation is no error.
+    owned_masses : ndarray
+        Their masses in the integral of u.
     """
 
     def __init__(self, form: LumpedForm, mask: Array, stiff: Array | None) -> None:
@@ -40,6 +42,7 @@ class Window:
         self._free = space.is_owned[vertices]
         self.rim = np.flatnonzero(on_rim & self._free)
         self._free[self._held] = False
+        self.owned_masses = space.owned_masses[vertices]
         self.masses = space.masses[vertices] * (self._free & ~self._stiff)
         self._pace = form.pace[vertices] * ~self._stiff
         positive, negative = self._network[:2]
