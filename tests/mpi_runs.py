@@ -21,10 +21,12 @@ CASES = {
     ),
     "cg 2D adaptive": (2, 8, "cg-logit", {"rtol": 1e-2}),
     "dg 3D": (3, 5, "dg-lambda", {"dt": 0.1}),
-    "dg 3D smoothed": (3, 4, "dg-lambda", {"dt": 1e-3, "t_end": 3e-3}),
+    "dg 3D lifted": (3, 4, "dg-lambda", {"dt": 1e-3, "t_end": 3e-3}),
     "cg 3D": (3, 4, "cg-lambda", {"degree": 2, "dt": 0.1}),
     "p1 3D": (3, 9, "p1-u", {"dt": 0.1, "linear_solver": "iterative"}),
     "dg 1D": (1, 16, "dg-lambda", {"degree": 3, "rtol": 1e-2}),
+    "window 1D": (1, 200, "cg-lambda", {"dt": 1e-5, "t_end": 3e-5}),
+    "window 2D": (2, 12, "dg-lambda", {"dt": 1e-5, "t_end": 2e-5, "linear_solver": "iterative"}),
     "lumped 1D": (1, 200, "p1-lumped", {"t_end": 0.003}),
     "lumped 2D": (2, 40, "p1-lumped", {"t_end": 0.01}),
     "lumped 3D": (3, 8, "p1-lumped", {}),
@@ -39,12 +41,14 @@ RESUMED = "dg 2D", "cg 2D", "lumped 3D"
 def run(case, **arguments):
     dim, cells, scheme, settings = CASES[case]
     regions = {"near": lambda x: x[0] < 0.5, "far": lambda x: x[0] >= 0.5}
+    walls = {"left": skfkpp.Dirichlet(0), "right": skfkpp.Robin(0.1, lambda x, t: t)}
     problem = skfkpp.Problem(
         (with_slivers if "slivers" in case else irregular)(dim, cells).with_subdomains(regions),
-        ball,
+        # In a corner, this leaves some processes without a cell to work on.
+        (lambda x: x.sum(axis=0) < 0.1) if "window" in case else ball,
         diffusion={"near": 0.03, "far": 0.1},
         growth={"near": 1, "far": -0.5},
-        boundary={"left": skfkpp.Dirichlet(0), "right": skfkpp.Robin(0.1, lambda x, t: t)},
+        boundary=None if "window" in case else walls,
     )
     return skfkpp.solve(problem, scheme, **{"t_end": 0.3, **settings, **arguments})
 

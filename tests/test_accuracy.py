@@ -1,6 +1,5 @@
 """`accuracy=`: the error against independent solutions, the limits, and the other arguments."""
 
-import warnings
 from math import inf
 
 import numpy as np
@@ -46,7 +45,6 @@ def test_a_wave_is_as_accurate_as_asked_and_not_much_more(accuracy):
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("scheme", ALL)
 def test_every_scheme_meets_it(scheme, degree):
-    warnings.filterwarnings("ignore", "The mesh is too coarse for the front")  # of the first run
     solution = solve(wave(10), scheme, degree=degree, t_end=2, accuracy=1e-3)
     assert_meets(solution, lambda x: exact_wave(x, 2), 1e-3)
 
@@ -94,7 +92,10 @@ def test_the_tumour_slice():
     assert solution.history.region_means.keys() == {"white", "grey"}
 
 
-@pytest.mark.parametrize("scheme", ["p1-lumped", pytest.param("cg-u", marks=slow)])
+@pytest.mark.parametrize(
+    "scheme",
+    ["p1-lumped", *(pytest.param(s, marks=slow) for s in ("cg-u", "cg-lambda", "dg-lambda"))],
+)
 @pytest.mark.parametrize("diffusion", [1e-4, 1e-3])
 def test_the_barriers(diffusion, scheme):
     problem, t_end, truth = barrier(diffusion)

@@ -21,6 +21,7 @@ from skfkpp.space.discretisation import Discretisation
 from skfkpp.space.element import Lagrange
 from skfkpp.space.part import Part
 from skfkpp.space.quadrature import simplex_rule
+from skfkpp.space.selection import Selection
 from skfkpp.space.space import Space
 
 
@@ -32,7 +33,7 @@ def discretise(problem, name, **options):
 
 def assemble(scheme, discretisation, w, derivative=Derivative.NONE):
     """Return the residual and the Jacobian without their row scaling."""
-    system = Assembler(discretisation, scheme.variable).assemble(
+    system = Assembler(Selection(discretisation), scheme.variable).assemble(
         scheme.terms(discretisation), w, derivative, Moment()
     )
     rows = np.exp(system.scales)
@@ -194,7 +195,10 @@ def test_the_worst_direction_is_coercive_for_any_diffusion(dim, kind, name):
 def test_scaled_rows_do_not_underflow(name):
     scheme, discretisation = discretise(skfkpp.Problem(irregular(2, 3), 1), name, degree=2)
     w = np.random.default_rng(0).normal(size=discretisation.space.size)
-    assembler, terms = Assembler(discretisation, scheme.variable), scheme.terms(discretisation)
+    assembler, terms = (
+        Assembler(Selection(discretisation), scheme.variable),
+        scheme.terms(discretisation),
+    )
     shallow, deep = (
         assembler.assemble(terms, w - d, Derivative.EXACT, Moment()) for d in (60, 5000)
     )

@@ -7,7 +7,7 @@ from problems import ALL, POSITIVE, coarse_on_purpose, interval, irregular
 from skfkpp import Dirichlet, Flux, InputError, Problem, Robin, solve
 
 
-@pytest.mark.parametrize("dt", [0.05, 1e-3, None])
+@pytest.mark.parametrize("dt", [0.05, pytest.param(1e-3, marks=pytest.mark.slow), None])
 @pytest.mark.parametrize("dim", [1, 2])
 @pytest.mark.parametrize("scheme", POSITIVE)
 def test_a_front_enters_an_empty_domain(scheme, dim, dt):

@@ -31,17 +31,17 @@ def test_example_is_tested_and_in_the_gallery(name):
 
 
 def test_compare_schemes(capsys, example):
-    plain, continuous, broken, diffusion = example.comparison
+    plain, *positive = example.comparison
     assert not any(row.failure for row in example.comparison)
+    assert example.converged.history.mass[-1] == pytest.approx(100.34, rel=5e-4)
     assert plain.min < -0.03
     assert plain.entropy_rose is None
-    for row in (continuous, broken, diffusion):
+    assert plain.error > 0.1 * 100.34
+    for row in positive:
         assert row.min > 0
         assert row.entropy_rose is False
-    assert continuous.mass == pytest.approx(broken.mass, rel=2e-3)
-    assert plain.mass < 0.95 * broken.mass
-    assert diffusion.mass == pytest.approx(diffusion.solution.history.mass[0], rel=1e-10)
-    assert diffusion.mass == pytest.approx(0.8 * np.pi * 2**2, rel=5e-3)
+        assert row.error < 0.02 * 100.34
+        assert row.solution.history.mass[0] == pytest.approx(0.8 * np.pi * 2**2, rel=2e-3)
     assert str(example.comparison) in capsys.readouterr().out
     assert len(list(Path("out").glob("holes_*.pvd"))) == 4
 

@@ -10,12 +10,12 @@ from problems import (
     interval,
     irregular,
     radial_front,
-    step,
 )
 
 import skfkpp
 
 pytestmark = coarse_on_purpose
+slow = pytest.mark.slow
 DISCS = pytest.mark.parametrize("diffusion", [1e-2, 1e-3, 1e-4, 1e-6])
 
 
@@ -28,17 +28,17 @@ def run(problem, scheme, dt, steps=3, **options):
 
 @DISCS
 @pytest.mark.parametrize("dt", [1e-3, 1 / 6, None])
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("degree", [1, 2, pytest.param(3, marks=slow)])
 @pytest.mark.parametrize("scheme", ["dg-lambda", "dg-logit", "cg-lambda", "cg-logit"])
 def test_disc(scheme, degree, dt, diffusion):
     problem = skfkpp.Problem(irregular(2, 12), ball, diffusion=diffusion)
     solution = run(problem, scheme, dt, degree=degree)
-    assert solution.history.mass[0] == pytest.approx(0.8 * np.pi * 0.2**2, rel=5e-3)
+    assert solution.history.mass[0] == pytest.approx(0.8 * np.pi * 0.2**2, rel=2e-3)
 
 
 @DISCS
 @pytest.mark.parametrize("dt", [1e-3, 1 / 6])
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("degree", [1, 2, pytest.param(3, marks=slow)])
 def test_disc_with_the_iterative_solver(degree, dt, diffusion):
     problem = skfkpp.Problem(irregular(2, 12), ball, diffusion=diffusion)
     run(problem, "dg-lambda", dt, degree=degree, linear_solver="iterative")
@@ -46,7 +46,10 @@ def test_disc_with_the_iterative_solver(degree, dt, diffusion):
 
 @pytest.mark.parametrize("diffusion", [1e-2, 1e-6])
 @pytest.mark.parametrize("dt", [1e-3, 1 / 6, None])
-@pytest.mark.parametrize(("scheme", "degree"), [("dg-lambda", 1), ("dg-logit", 1), ("cg-logit", 2)])
+@pytest.mark.parametrize(
+    ("scheme", "degree"),
+    [("dg-lambda", 1), ("dg-logit", 1), pytest.param("cg-logit", 2, marks=slow)],
+)
 def test_ball(scheme, degree, dt, diffusion):
     run(skfkpp.Problem(irregular(3, 5), ball, diffusion=diffusion), scheme, dt, degree=degree)
 
@@ -68,7 +71,7 @@ def test_ball_at_high_degree(degree):
 )
 def test_narrow_gaussian_is_not_smoothed(scheme, degree, dt):
     solution = run(radial_front(), scheme, dt, degree=degree)
-    assert solution.stats.start == "tail"
+    assert solution.history.mass[0] == pytest.approx(np.pi / 2, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -111,6 +114,7 @@ def test_a_seed_between_the_quadrature_points_is_found():
     assert mass[0] == pytest.approx(np.pi * 0.015**2, rel=0.2)
 
 
+@slow
 def test_no_floor_shows_in_a_long_run():
     """Even a floor at the smallest double would fill the far end by rt = 540."""
     dt, k = 0.5, np.linspace(0.01, 0.99, 99)
@@ -121,13 +125,20 @@ def test_no_floor_shows_in_a_long_run():
     assert solution.final(3000) < 1e-100
 
 
-@pytest.mark.parametrize(("dt", "start"), [(0.02, "smoothed"), (0.03, "tail"), (0.1, "direct")])
-def test_an_added_tail_does_not_outrun_a_resolved_front(dt, start):
+@pytest.mark.parametrize(
+    ("dt", "start"),
+    [
+        pytest.param(0.02, "lifted", marks=slow),
+        pytest.param(0.05, None, marks=slow),
+        (0.1, "direct"),
+    ],
+)
+def test_the_tail_of_a_jump_does_not_outrun_a_resolved_front(dt, start):
     k = np.linspace(0.5, 1.5, 1001)
     speed = np.min(-np.log(1 - dt * (1 + k**2)) / (dt * k))
     problem = skfkpp.Problem(interval(100, 0, 200), lambda x: x[0] < 10)
     solution = skfkpp.solve(problem, "cg-lambda", degree=2, t_end=40, dt=dt)
-    assert solution.stats.start == start
+    assert start in (None, solution.stats.start)
     assert 0.95 * speed < solution.history.front_speed[-100:].mean() < speed
     assert solution.final(200) < 1e-25
 
@@ -139,9 +150,12 @@ def test_an_island_without_a_seed_stays_empty():
     assert final([0.4, 0.8]).tolist() == [pytest.approx(1), 0]
 
 
-def test_smoothing_is_recorded_keeps_the_mass_and_names_the_cell_size():
-    with pytest.warns(skfkpp.AccuracyWarning, match="cell size of 0.03") as caught:
-        solution = skfkpp.solve(step(20), t_end=0.02, dt=0.01)
-    assert caught[0].filename == __file__
-    assert solution.stats.start == "smoothed"
-    assert solution.history.mass[0] == pytest.approx(0.4, abs=1e-13)
+@pytest.mark.parametrize("seed", [*range(9), *(pytest.param(s, marks=slow) for s in range(9, 60))])
+def test_random_values_on_the_cells(seed):
+    rng, dim = np.random.default_rng(seed), seed % 3 + 1
+    mesh = irregular(dim, (12, 4, 2)[dim - 1], seed)
+    initial = rng.uniform(0, 1, mesh.nelements) * (rng.random(mesh.nelements) < 0.7)
+    problem = skfkpp.Problem(mesh, initial, diffusion=10 ** rng.uniform(-4, 0))
+    scheme = ("dg-lambda", "dg-logit", "dg-lambda", "cg-lambda", "cg-logit")[seed % 5]
+    degree = int(rng.integers(1, 3 if dim == 3 else 4))
+    run(problem, scheme, 10 ** rng.uniform(-3.5, -1), degree=degree)

@@ -331,3 +331,13 @@ def test_an_edited_mesh_is_not_taken_for_the_old_one():
 def test_a_method_that_a_scheme_does_not_allow_is_refused_by_name(scheme, method):
     with pytest.raises(InputError, match=f"method='{method}'.*'{scheme}'"):
         skfkpp.solve(Problem(interval(3), 1), scheme, t_end=1, method=method)
+
+
+@pytest.mark.slow
+def test_a_seed_that_lies_wholly_among_stiff_vertices():
+    def seed(x):
+        return 10 / (np.pi * 0.02**2) * (np.hypot(x[0] - 0.3, x[1] - 0.6) < 0.02)
+
+    problem = Problem(rectangle((-10, 10), (-10, 10), 20, 20), seed, growth=0)
+    solution = skfkpp.solve(problem, "p1-lumped", t_end=2, accuracy=0.01)
+    assert solution.final([0.3, 0.6]) == pytest.approx(10 / (8 * np.pi), rel=0.02)

@@ -25,7 +25,7 @@ from skfkpp import Dirichlet, Flux, InputError, Problem, Robin, solve
 @pytest.mark.parametrize("scheme", ["p1-lambda", "dg-lambda"])
 def test_a_step_on_20_cells_with_short_steps(scheme):
     history = solve(step(20), scheme, t_end=10, dt=0.01).history
-    assert history.min.min() > 0
+    assert history.min[1:].min() > 0
     assert (np.diff(history.entropy) < 0).all()
 
 
@@ -56,7 +56,7 @@ def rescaled(length, time, density, dim):
     )
 
 
-@pytest.mark.parametrize("dt", [0.1, 0.001, None])
+@pytest.mark.parametrize("dt", [0.1, 0.001, pytest.param(None, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("scheme", "dim"), [("dg-lambda", 2), ("cg-logit", 1), ("cg-u", 1)])
 def test_no_result_depends_on_units(scheme, dim, dt):
     def result(length=1.0, time=1.0, density=1.0):

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 from dataclasses import fields
-from functools import partial
 from inspect import signature
 from itertools import pairwise
 
@@ -22,7 +21,6 @@ from skfkpp.forms.registry import make_scheme
 from skfkpp.model.problem import model_of
 from skfkpp.run.loop import Run
 from skfkpp.run.settings import Settings
-from skfkpp.stepping.level import Level
 from skfkpp.stepping.state import flattened, rebuilt
 from skfkpp.studies.cases import SOLVE_ARGUMENTS
 
@@ -124,8 +122,8 @@ def test_a_step_depends_on_nothing_but_the_state(stepping):
             states.append(run.stepper.advance(states[-1]))
         for before, after in reversed(list(pairwise(states))):
             numbers, arrays = flattened(before)
-            level = partial(Level, run.form.space, run.form.variable)
-            again = run.stepper.advance(rebuilt(json.loads(json.dumps(numbers)), arrays, level))
+            numbers = json.loads(json.dumps(numbers))
+            again = run.stepper.advance(rebuilt(numbers, arrays, run.form.space, run.form.variable))
             np.testing.assert_equal(flattened(again), flattened(after))
 
 
@@ -271,4 +269,6 @@ def test_a_checkpoint_of_every_format_resumes(tmp_path, version):
     mesh, steps = load(path).final.mesh, []
     resumed = sample_run(mesh, t_end=0.8, checkpoint=path, resume=True, callback=steps.append)
     assert len(steps) == 3
-    assert resumed.final.error(sample_run(mesh, t_end=0.8).final) < 1e-8
+    # What the release that wrote the first file goes on to, from its smoothed start.
+    found = resumed.final([[0.4, 0.55, 0.9], [0.45, 0.3, 0.7]])
+    assert found == pytest.approx([0.8888639726, 0.6255217048, 0.1127754478], abs=1e-8)

@@ -20,6 +20,7 @@ def test_time_errors_of_the_strip_wave(method, error):
     assert final.error(lambda x: strip_wave(x, 10)) == pytest.approx(error, rel=0.01)
 
 
+@pytest.mark.slow
 def test_ten_times_under_the_lymph_tutorial():
     mesh = rectangle((-1, 3), (0, 1), 48, 12)
     problem = skfkpp.Problem(mesh, lambda x: strip_wave(x, 0), diffusion=1e-3)

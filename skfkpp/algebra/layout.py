@@ -45,6 +45,11 @@ class Layout:
             self.owned = np.flatnonzero(owners == team.rank)
             self.total_size = int(team.sum(len(self.owned)))
 
+    def among(self, chosen: Indices) -> Layout:
+        """Return the layout of some unknowns. A ghost among them must be among its owner's too."""
+        spread = (None if x is None else x[chosen] for x in (self._owners, self._names))
+        return Layout(self.team, len(chosen), self.block, self.dim, *spread)
+
     def share(self, vector: Array) -> Array:
         """Return the vector with its ghost entries set to their owners' values."""
         if self._owners is None:

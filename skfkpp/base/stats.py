@@ -17,16 +17,15 @@ class Stats:
     scheme, method, linear_solver : str
         What was used.
     start : str
-        How the run left its initial data: ``"direct"``, from the data as they are; ``"tail"``,
-        with a faint tail under them; or ``"smoothed"``, after smoothing at the scale of the cells.
+        ``"direct"`` if the run has solved the scheme's equations as they are written, and
+        ``"lifted"`` if it has lifted cells in which log u was too steep for them.
     unknowns, steps : int
     rejected_steps : int
         Adaptive steps that were repeated with a shorter length.
     order_reductions : int
         Steps taken at a lower order than the method's, to keep the scheme's bounds.
     restarts : int
-        How often a sudden inflow or a thin layer made the run start again from its current state.
-        `start` is the least faithful of all starts.
+        Zero, except in older files, whose `start` may also be ``"tail"`` or ``"smoothed"``.
     newton_iterations, jacobians, preconditioners, linear_solves, krylov_iterations : int
         Totals, with failed attempts.
     linear_fallbacks : int

@@ -131,6 +131,6 @@ def _about(archive: Archive, path: Path) -> dict[str, Any]:
     state = {name: about[name] for name in ("times", "dt", "order", "rate", "anchor")}
     return about | {
         "t_end": None,
-        "state": state | {"restarts": archive.header["stats"]["restarts"]},
+        "state": state,
         "arrays": [name for name in archive.arrays if name.startswith(("levels/", "anchor"))],
     }

@@ -9,27 +9,32 @@ import numpy as np
 from ..base.arrays import Array
 from ..model.boundary import Dirichlet, Flux
 from ..space.batches import Cells, Faces
-from ..space.discretisation import Discretisation
+from ..space.selection import Selection
 from ..space.slices import slices
 from .dual import Dual
 from .linear import Linear
-from .terms import BorderTerm, CellTerm, Term
+from .terms import BorderTerm, LoadTerm, Term
 from .traces import Test, Unknown
 from .variables import Variable
 
+#: Beside a steep cell, a penalty so many times Nitsche's holds u at g on its own. A larger one
+#: differs too much from the terms that it takes over from, and Newton's method cycles.
+WALL_TIE = 2.0
+
 
 class Loads:
-    """A problem's source and boundary conditions, on the cells that this process holds."""
+    """A problem's source and boundary conditions, on a selection of cells."""
 
-    def __init__(self, discretisation: Discretisation) -> None:
-        self.discretisation = discretisation
+    def __init__(self, selection: Selection) -> None:
+        self.discretisation = discretisation = selection.discretisation
         model, part = discretisation.model, discretisation.space.part
         self.present, self.vary = model.has_loads, model.loads_vary
         self._points = discretisation.samples if model.source is not None else None
         self._borders = []
         for border in model.borders:
             held, cells = part.find(border.cells)
-            opposite = border.opposite[held]
+            is_selected = selection.mask[cells]
+            cells, opposite = cells[is_selected], border.opposite[held][is_selected]
             for chunk in slices(len(cells), len(discretisation.frame.tables.weights)):
                 faces = discretisation.faces_of(cells[None, chunk], opposite[None, chunk])
                 points = discretisation.frame.points(cells[chunk], opposite[chunk])
@@ -72,10 +77,14 @@ class Loads:
     def terms(self, t: float) -> list[Term]:
         """Return the terms of the residual at time t."""
         f, lumped = self.source(t), self.discretisation.space.is_lumped
-        terms: list[Term] = [] if f is None else [CellTerm(partial(_source, f), lumped)]
+        terms: list[Term] = [] if f is None else [LoadTerm(partial(_source, f), lumped)]
         for faces, a, g, exact in self.exchanges(t):
-            form = partial(_flux, g) if a is None else partial(_nitsche if exact else _robin, a, g)
-            terms.append(BorderTerm(form, faces))
+            if a is None:
+                terms.append(BorderTerm(partial(_flux, g), faces))
+            elif exact:
+                terms.append(BorderTerm(partial(_nitsche, a, g), faces, (WALL_TIE * a, g)))
+            else:
+                terms.append(BorderTerm(partial(_robin, a, g), faces, (a, g)))
         return terms
 
     def _penalty(self, faces: Faces) -> Array:

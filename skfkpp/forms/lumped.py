@@ -15,6 +15,7 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..base.lazy import lazy
 from ..space.discretisation import Discretisation
+from ..space.selection import Selection
 from ..space.vertices import VertexDiscretisation
 from .assembly import Derivative
 from .network import Excerpt, Network, euler, excerpt, jacobian
@@ -65,6 +66,7 @@ class LumpedForm:
                 "A LumpedScheme is in u, and its terms are one EdgeTerm and any VertexTerms. For "
                 "others, derive from Scheme, and give it a lumped time_derivative."
             )
+        self.selection = Selection(discretisation)
         self.loads, limit = VertexLoads(discretisation), float(edges[0].limit)
         self.positive, self.negative = self.space.graph.weights(
             np.asarray(edges[0].diffusion, dtype=float)[..., 0, :], self.space.masses

@@ -12,15 +12,21 @@ from ..base.lazy import lazy
 from ..space.batches import Batch, Cells, Side
 from ..space.discretisation import Discretisation
 from .dual import Dual
-from .traces import FLUX, GRAD, SUP_NORM, VALUE
+from .lifting import Lifting
+from .storage import Storage
+from .traces import CROWDED, FLUX, GRAD, SUP_NORM, VALUE
 
 
 class Moment(NamedTuple):
-    """A step to the time t, of length τ, from the unknown `old` at quadrature points."""
+    """A step to the time t, of length τ, from the unknown `old` at quadrature points.
+
+    A lifted form steps from the `masses` that the unknowns held instead.
+    """
 
     t: float = 0.0
     tau: float = 1.0
     old: Array | None = None
+    masses: Storage | None = None
 
 
 class Iterate:
@@ -56,19 +62,30 @@ class Iterate:
 
 
 class Traces:
-    """The `Source` of the unknown on side k of a batch."""
+    """The `Source` of the unknown on side k of a batch.
 
-    def __init__(self, iterate: Iterate, batch: Batch, k: int, shift: Array | None) -> None:
+    Attributes
+    ----------
+    nodal : ndarray
+        The unknown at the nodes.
+    lifted : Lifted or None
+        Its lift, on cells of which some are steep. The value is then the lifted one.
+    """
+
+    def __init__(
+        self, iterate: Iterate, batch: Batch, k: int, shift: Array | None, lifting: Lifting | None
+    ) -> None:
         self._iterate, self._batch, self._k, self.side = iterate, batch, k, batch.sides[k]
         self.shift, self.exact, self.dim = shift, iterate.exact, iterate.discretisation.space.dim
-        self._local = iterate.w[self.side.dofs]
+        self.nodal = iterate.w[self.side.dofs]
+        self.lifted = lifting.lift(self.nodal) if lifting and isinstance(batch, Cells) else None
 
     def trace(self, trace: int) -> Dual:
         """Return one trace of w."""
         if trace in (FLUX, SUP_NORM) and isinstance(self._batch, Cells):
             raise InputError("w.flux and w.sup_norm exist on faces only. On cells, use w.grad.")
         if trace == VALUE:
-            value = self._batch.tables.evaluate(0, self._local)[0]
+            value = self._batch.tables.evaluate(0, (self.lifted or self).nodal)[0]
         elif trace == SUP_NORM:
             value = np.abs(self._iterate.peaks[self.side.cells])[None]
         else:
@@ -79,9 +96,12 @@ class Traces:
 
     def past(self) -> tuple[Array, float]:
         """Return the unknown that the step starts from, and the step's length."""
-        (_, tau, old), batch = self._iterate.moment, self._batch
+        (_, tau, old, _), batch = self._iterate.moment, self._batch
         if old is None or not isinstance(batch, Cells):
-            raise InputError("w.rate exists on cells only, and in implicit steps.")
+            raise InputError(
+                "w.rate exists on cells only, and in implicit steps. Unless the unknown is u, a "
+                "scheme that uses it must have its own time_derivative."
+            )
         old, (table,) = batch.pick(old), batch.tables.traces[0]
         if len(old) == len(table):
             return old, tau
@@ -89,9 +109,16 @@ class Traces:
             raise InputError("A lumped term uses w.rate. Lump the time derivative too.")
         return table @ old, tau
 
+    def crowded(self) -> Dual | None:
+        """Return the log u that crowds the growth, if that is not the unknown's."""
+        if self.lifted is None or len(self.lifted.floors) > 1:
+            return None
+        slopes = {(self._k, CROWDED if self.exact else VALUE): 1} if self._iterate.varied else {}
+        return Dual(self._batch.tables.evaluate(0, self.lifted.crowded)[0], slopes)
+
     def direction(self, trace: int) -> Array | None:
         """Return the reference vector that a trace differentiates along; None for the value."""
-        if trace == VALUE:
+        if trace in (VALUE, CROWDED):
             return None
         if trace == FLUX:
             return self._stress if isinstance(self._batch, Cells) else self.side.conormal
@@ -99,7 +126,7 @@ class Traces:
 
     @lazy
     def _gradient(self) -> Array:
-        return self._batch.tables.evaluate(1, self._local)
+        return self._batch.tables.evaluate(1, self.nodal)
 
     @lazy
     def _stress(self) -> Array:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..space.batches import Cells, Faces
+from .lifting import AtBounds
 from .linear import Linear
 from .traces import Pair, Test, Unknown
 
@@ -34,6 +35,21 @@ class CellTerm:
 
 
 @dataclass(frozen=True)
+class LoadTerm(CellTerm):
+    """An integral over the cells that is no function of the density, and so is never lifted."""
+
+
+@dataclass(frozen=True)
+class StorageTerm(CellTerm):
+    """The one term that does not vanish at the bounds of the density.
+
+    `at_bounds` takes cells and their scales, and returns its moments at each bound.
+    """
+
+    at_bounds: Callable[[Indices, Array], AtBounds] = field(kw_only=True)
+
+
+@dataclass(frozen=True)
 class FaceTerm:
     """An integral over the interior faces. Its Jacobian is derived exactly.
 
@@ -52,10 +68,14 @@ class FaceTerm:
 
 @dataclass(frozen=True)
 class BorderTerm:
-    """An integral over one batch of boundary faces."""
+    """An integral over one batch of boundary faces.
+
+    If it stands for the flux a (u - g), `exchange` holds a and g.
+    """
 
     integrand: Callable[[Unknown, Test, Faces], Linear]
     faces: Faces
+    exchange: tuple[Array, Array] | None = None
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.exponential import exponential
 from ..base.lazy import lazy
-from .dual import Dual, as_dual, maximum
+from .dual import Dual, as_dual, exp, maximum
 from .linear import Linear
 from .sums import times
 from .variables import Variable
 from .vectors import Vector
 
 #: The traces; the derivative along axis k is GRAD + k. Coefficients are filed under (side, trace).
-VALUE, FLUX, SUP_NORM, GRAD = range(4)
+VALUE, CROWDED, FLUX, SUP_NORM, GRAD = range(5)
 
 
 class Source(Protocol):
@@ -34,6 +34,9 @@ class Source(Protocol):
 
     def past(self) -> tuple[Array, float]:
         """Return the unknown that the step starts from, and the step's length."""
+
+    def crowded(self) -> Dual | None:
+        """Return the log u that crowds the growth, if that is not the unknown's."""
 
 
 class Unknown:
@@ -86,6 +89,8 @@ class Unknown:
 
     def logistic(self, capacity: Array) -> Dual:
         """Return u (1 - u/K)."""
+        if (crowded := self._source.crowded()) is not None:
+            return self._tagged(self._mobility * (1 - exp(crowded).rescaled(None) / capacity))
         return self._tagged(
             self.variable.logistic(self.value, capacity, self._mobility, self._shift)
         )

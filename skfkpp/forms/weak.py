@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -11,14 +12,18 @@ import numpy as np
 from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.exponential import exponential
 from ..space.batches import Cells
 from ..space.discretisation import Discretisation
+from ..space.selection import Selection
 from .assembly import Assembler, Derivative
+from .dual import RANGE
+from .lifting import Lifting
 from .linear import Linear
 from .loads import Loads
 from .scheme import Scheme
 from .sides import Moment
-from .terms import AssembledTerm, CellTerm, EdgeTerm, Term, VertexTerm
+from .terms import AssembledTerm, CellTerm, EdgeTerm, LoadTerm, Term, VertexTerm
 from .traces import Test, Unknown
 
 
@@ -29,13 +34,16 @@ class WeakForm:
     ----------
     discretisation : Discretisation
         The one whose quadrature the time derivative uses. Densities are held and measured there.
+    selection : Selection
+        The cells that it is assembled on.
     """
 
     def __init__(self, scheme: Scheme, discretisation: Discretisation) -> None:
         self.scheme, self.variable = scheme, scheme.variable
         self.time_derivative = _listed(scheme.time_derivative(discretisation), "time_derivative")
         self.terms = _listed(scheme.terms(discretisation), "terms")
-        self.assembler = Assembler(discretisation, self.variable)
+        self.selection = Selection(discretisation)
+        self.assembler = Assembler(self.selection, self.variable)
         lumped = [isinstance(term, CellTerm) and term.lumped for term in self.time_derivative]
         plain = all(isinstance(term, CellTerm) for term in self.time_derivative)
         if self.variable.bounds and not (plain and len(set(lumped)) == 1):
@@ -45,16 +53,28 @@ class WeakForm:
             )
         self.discretisation = discretisation.lumped if any(lumped) else discretisation
         self.space = self.discretisation.space
-        self.loads = Loads(self.discretisation)
+        self.loads = Loads(Selection(self.discretisation))
+
+    def lifted(self, selection: Selection, lifting: Lifting) -> WeakForm:
+        """Return the form on a selection of cells, with the steep ones lifted."""
+        form = copy(self)
+        form.selection, form.assembler = selection, Assembler(selection, self.variable, lifting)
+        form.loads = self.loads if selection.is_whole else Loads(selection)
+        return form
 
     def system(self, w: Array, moment: Moment, derivative: Derivative) -> System:
         """Return the residual, and as much of the Jacobian as is asked for."""
-        terms = self._changes(moment)
+        storage = None if moment.masses is None else moment.masses.at(w)
+        terms: list[Term] = self._changes(moment) if storage is None else [storage.term]
         if epsilon := self.scheme.regularisation:
             weighted = partial(_regularisation, epsilon / moment.tau)
-            terms.append(CellTerm(weighted, self.space.is_lumped))
+            terms.append(LoadTerm(weighted, self.space.is_lumped))
         terms += [*self.terms, *self.loads.terms(moment.t)]
-        return self.assembler.assemble(terms, w, derivative, moment)
+        system = self.assembler.assemble(terms, w, derivative, moment)
+        if storage is not None:
+            top, rest = storage.held
+            system.residual[:] -= rest * exponential(np.minimum(top - system.scales, RANGE))
+        return system
 
     def mass(self, w: Array, t: float) -> System:
         """Return the derivative of the time-derivative term by the rate of change of w."""
@@ -81,6 +101,11 @@ class WeakForm:
         return AssembledTerm(
             lambda w: term.residual((w - old) / tau), lambda w: term.jacobian((w - old) / tau) / tau
         )
+
+
+def can_lift(scheme: Scheme) -> bool:
+    """Tell whether a scheme's unknown is a logarithm, with the usual time derivative."""
+    return bool(scheme.variable.bounds) and type(scheme).time_derivative is Scheme.time_derivative
 
 
 def _listed(terms: Any, method: str) -> list[Term]:

@@ -28,6 +28,7 @@ def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
         "dt": settings.dt,
         "rtol": None if settings.dt else settings.rtol,
         "accuracy": settings.accuracy,
+        "start": None if settings.start == "auto" else settings.start,
         "threshold": settings.threshold,
         "source": model.source is not None,
         "boundary": sorted(map(_described, model.borders)),
@@ -36,7 +37,7 @@ def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
     direction, weights = np.sqrt([1, 2, 5])[: space.dim], 2 + np.cos(space.part.cells)
     tensor = as_tensor(discretisation.diffusion, space.dim)
     values = {
-        "initial": data.density * discretisation.unit,
+        "initial": data.searched * discretisation.unit,
         "diffusion": np.einsum("i,ijqn,j->qn", direction, tensor, direction),
         "growth": discretisation.growth,
         "capacity": discretisation.capacity * discretisation.unit,

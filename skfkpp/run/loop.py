@@ -22,7 +22,6 @@ from ..model.problem import Model
 from ..results.field import Field
 from ..results.solution import Solution
 from ..stepping.data import InitialData
-from ..stepping.level import Level
 from ..stepping.state import State, flattened, rebuilt
 from ..stepping.stepper import StepFailure
 from .identity import identity
@@ -64,8 +63,8 @@ class Run:
     def resume(self) -> None:
         """Go to where the checkpoint is, if there is one."""
         assert self.checkpoint is not None
-        level = partial(Level, self.form.space, self.form.variable)
-        if (found := self.checkpoint.read(partial(rebuilt, level=level))) is None:
+        rebuild = partial(rebuilt, space=self.form.space, variable=self.form.variable)
+        if (found := self.checkpoint.read(rebuild)) is None:
             return
         solution, state, t_end = found
         if state.substep is not None and t_end != self.settings.t_end:
@@ -135,7 +134,8 @@ class Run:
         self.recorder.keep_latest()
         self.recorder.latest.replicate()
         solution = self._solution()
-        advice = remedy(self.form, solution.history, self.stats.method, max(failure.t, self._t))
+        choices = self.stats.method, self.settings.start
+        advice = remedy(self.form, solution.history, *choices, max(failure.t, self._t))
         error = ConvergenceError(
             f"{self.stats.scheme} could not step on from t = {solution.final.time:.6g}: {failure}. "
             f"{advice} The run so far is in this error's .solution."

@@ -5,10 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
-from ..forms.variables import Variable
+from ..forms.variables import EMPTY, Variable
+from ..space.batches import pick
 from ..space.discretisation import Discretisation
 from ..space.quadrature import gauss_rule
 from ..stepping.level import Level
+
+#: What a positive density is rounded up to, if it is too small for a double.
+TINY = np.finfo(float).tiny
 
 
 class Measures:
@@ -29,6 +33,7 @@ class Measures:
         capacity = discretisation.nodal_capacity
         #: K at each unknown.
         self.capacity = space.from_cells(capacity)
+        self._capacities = discretisation.cell_mean(discretisation.capacity)
         self._level = variable.unknown(threshold * capacity)
         points, self._fine_weights = gauss_rule(space.dim, (1, 16, 6)[space.dim - 1])
         if space.dim == 1:
@@ -40,15 +45,21 @@ class Measures:
         if nodal is None:
             assert level.w is not None
             nodal = level.w[self.space.dofs]
-        space, unit, u = self.space, self.discretisation.unit, level.density
-        masses, (mass, own_entropy) = space.integrals(u), level.totals
-        ends = self.variable.density(
-            np.array([min(nodal.min(), level.values.min()), max(nodal.max(), level.values.max())])
-        )
+        space, unit, u, cells = self.space, self.discretisation.unit, level.density, level.cells
+        volumes, (mass, own_entropy) = space.part.owned_volumes, level.totals
+        extremes = level.values.min(initial=nodal.min()), level.values.max(initial=nodal.max())
+        ends = self.variable.density(np.array(extremes))
+        if self.variable.bounds and extremes[0] > EMPTY / 2:
+            ends[0] = max(ends[0], TINY / min(unit, 1))
         invaded, front = self._invasion(nodal - self._level)
-        sums = [space.integrals(np.abs(u - self.discretisation.capacity)).sum(), invaded, 0.0]
+        # Where there is no density, the distance is K and the entropy 1.
+        masses, distances, entropies = np.zeros(len(volumes)), self._capacities.copy(), np.ones(1)
+        masses[cells] = space.weights @ u * volumes[cells]
+        distances[cells] = space.weights @ np.abs(u - pick(self.discretisation.capacity, cells))
         if self.variable.bounds != (0,):
-            sums[2] = space.integrals(self.variable.entropy(level.values, u)).sum()
+            entropies = np.ones(len(volumes))
+            entropies[cells] = level.entropies()
+        sums = [distances @ volumes, invaded, (entropies * volumes).sum()]
         distance, invaded, entropy, *by_region = space.team.sum(
             np.array([*sums, *(masses[m].sum() for m in self._members)])
         )

@@ -6,7 +6,7 @@ from ..forms.discretise import Form
 from ..results.history import History
 
 
-def remedy(form: Form, history: History, method: str, t: float) -> str:
+def remedy(form: Form, history: History, method: str, start: str, t: float) -> str:
     """Return the advice for a run that failed on its way to the time t."""
     lowest, discretisation = history.min[-1], form.discretisation
     if lowest < 0:
@@ -26,6 +26,8 @@ def remedy(form: Form, history: History, method: str, t: float) -> str:
         and history.max[-1] > discretisation.unit
     ):
         return "With a negative growth rate, a density above K blows up. Raise the capacity there."
+    if start == "direct" and form.variable.bounds:
+        return "Rough data may leave the equations no root. Leave start='direct' out."
     penalty = " Leave c_inv out." if getattr(form.scheme, "c_inv", None) else ""
     return (
         "The density is probably too steep for the cells. Refine the mesh to a cell size of about "

@@ -14,8 +14,10 @@ from ..base.errors import InputError, unknown_name
 from ..forms.lumped import LumpedScheme
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
+from ..forms.weak import can_lift
 from ..stepping.fixed import step_count
 from ..stepping.formulas import ORDERS
+from ..stepping.start import STARTS
 
 METHODS = *ORDERS, "explicit", "imex"
 #: The method of a lumped scheme for which neither `dt` nor a method is given.
@@ -39,6 +41,7 @@ class Settings:
     #: Set in the runs that refine to an accuracy, which judge their own error.
     accuracy: float | None = None
     max_cells: int | None = None
+    start: str = "auto"
 
     @classmethod
     def checked(
@@ -54,6 +57,7 @@ class Settings:
         threads: Any,
         accuracy: Any = None,
         max_cells: Any = None,
+        start: Any = "auto",
     ) -> Settings:
         """Return the settings for what a user gave, or raise `InputError`."""
         t_end = checked_number("t_end", t_end)
@@ -75,6 +79,7 @@ class Settings:
             _count("threads", threads),
             accuracy,
             None if max_cells is None else _count("max_cells", max_cells),
+            _start(start, scheme),
         )
 
 
@@ -112,6 +117,17 @@ def _method(method: Any, scheme: Scheme, dt: float | None) -> str:
             "'cg-u' or 'p1-u', or leave the method out."
         )
     return method
+
+
+def _start(start: Any, scheme: Scheme) -> str:
+    if not isinstance(start, str) or start not in STARTS:
+        raise unknown_name("start", start, STARTS)
+    if start == "lifted" and not can_lift(scheme):
+        raise InputError(
+            f"start='lifted' is for the schemes in a logarithm with the usual time derivative, and "
+            f"{scheme_name(type(scheme))!r} always starts directly. Leave it out."
+        )
+    return start
 
 
 def _default_times(t_end: float, dt: float | None) -> tuple[float, ...]:

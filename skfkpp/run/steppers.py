@@ -6,6 +6,7 @@ from ..base.errors import InputError
 from ..base.stats import Stats
 from ..forms.discretise import Form
 from ..forms.lumped import LumpedForm
+from ..forms.weak import can_lift
 from ..stepping.adaptive import AdaptiveSteps
 from ..stepping.bdf import BdfStep
 from ..stepping.equation import StepEquation
@@ -13,6 +14,9 @@ from ..stepping.explicit import ExplicitSteps
 from ..stepping.fixed import FixedSteps
 from ..stepping.formulas import ORDERS
 from ..stepping.imex import ImexStep, ImexSteps
+from ..stepping.lifted import LiftedEquation
+from ..stepping.sight import Sight
+from ..stepping.start import borne
 from ..stepping.stepper import Stepper
 from .settings import CHEAPEST, Settings
 
@@ -34,10 +38,19 @@ def make_stepper(form: Form, settings: Settings, stats: Stats) -> Stepper:
     elif method == "imex" and not isinstance(form, LumpedForm):
         one = ImexStep(form, settings.linear_solver, stats)
         return ImexSteps(one, settings.t_end, settings.dt, settings.rtol)
-    step, order = BdfStep(StepEquation(form, settings.linear_solver, stats)), ORDERS[method]
+    step, order = BdfStep(_equation(form, settings, method, stats)), ORDERS[method]
     if settings.dt is None:
         return AdaptiveSteps(step, settings.t_end, settings.rtol, order)
     return FixedSteps(step, settings.t_end, settings.dt, order)
+
+
+def _equation(form: Form, settings: Settings, method: str, stats: Stats) -> StepEquation:
+    if isinstance(form, LumpedForm) or not can_lift(form.scheme):
+        return StepEquation(form, settings.linear_solver, stats)
+    discretisation, dt = form.discretisation, settings.dt
+    steepness = borne(discretisation, settings.start, dt if method == "euler" else None)
+    sight = Sight(discretisation.top_growth, settings.t_end, None if dt else settings.rtol)
+    return LiftedEquation(form, steepness, sight, settings.linear_solver, stats)
 
 
 def _check_step_length(settings: Settings, growth: float) -> None:

@@ -131,27 +131,34 @@ class Discretisation:
     @cached_property
     def cells(self) -> list[Cells]:
         """The cells, in batches."""
+        chunks = self.space.slices(self.mesh.nelements, len(self.space.weights))
+        return [self._cells_of(chunk) for chunk in chunks]
+
+    def cells_among(self, cells: Indices) -> list[Cells]:
+        """Return some cells in batches."""
+        chunks = self.space.slices(len(cells), len(self.space.weights))
+        return [self._cells_of(cells[chunk]) for chunk in chunks]
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return Tables(self.space.values, self.space.gradients, self.space.weights)
+
+    def _cells_of(self, chosen: slice | Indices) -> Cells:
         space = self.space
-        tables = Tables(space.values, space.gradients, space.weights)
-        batches = []
-        for chosen in space.slices(self.mesh.nelements, len(space.weights)):
-            slopes = space.part.slopes[1:, :, chosen]
-            tensor = as_tensor(pick(self.diffusion, chosen), space.dim)
-            batches.append(
-                Cells(
-                    tables,
-                    (Side(chosen, np.ascontiguousarray(space.dofs[:, chosen])),),
-                    space.part.volumes[chosen],
-                    partial(space.quadrature_points.within, chosen),
-                    metric=np.einsum("ain,ijqn,bjn->abqn", slopes, tensor, slopes, order="C"),
-                    growth=pick(self.growth, chosen),
-                    capacity=pick(self.capacity, chosen),
-                    h=space.part.diameters[chosen],
-                    given_diffusion=pick(self.diffusion, chosen),
-                    lumped=space.is_lumped,
-                )
-            )
-        return batches
+        slopes = space.part.slopes[1:, :, chosen]
+        tensor = as_tensor(pick(self.diffusion, chosen), space.dim)
+        return Cells(
+            self._tables,
+            (Side(chosen, np.ascontiguousarray(space.dofs[:, chosen])),),
+            space.part.volumes[chosen],
+            partial(space.quadrature_points.within, chosen),
+            metric=np.einsum("ain,ijqn,bjn->abqn", slopes, tensor, slopes, order="C"),
+            growth=pick(self.growth, chosen),
+            capacity=pick(self.capacity, chosen),
+            h=space.part.diameters[chosen],
+            given_diffusion=pick(self.diffusion, chosen),
+            lumped=space.is_lumped,
+        )
 
     @cached_property
     def frame(self) -> FaceFrame:
@@ -161,7 +168,13 @@ class Discretisation:
     @cached_property
     def faces(self) -> list[Faces]:
         """The interior faces, in batches."""
-        cells, opposite = neighbours(self.mesh.t)
+        return self.faces_among(None)
+
+    def faces_among(self, mask: Array | None) -> list[Faces]:
+        """Return the faces between two cells of a mask, or of the mesh, in batches."""
+        chosen = np.arange(self.mesh.nelements)[slice(None) if mask is None else mask]
+        cells, opposite = neighbours(self.mesh.t[:, chosen])
+        cells = chosen[cells]
         chunks = self.space.slices(cells.shape[1], len(self.frame.tables.weights))
         faces: list[Faces] = []
         self.space.team.threads.each(

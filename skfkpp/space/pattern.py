@@ -1,8 +1,8 @@
-"""The sparsity pattern of the Jacobian, which never changes during a run."""
+"""The sparsity pattern of the Jacobian, which serves for as long as the cells are the same."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from itertools import permutations
 from typing import Any
@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
-from .batches import Batch, Side
-from .space import Space
+from .batches import Side
+from .selection import Selection
 
 #: The entries from which a run gains more by compiled sums than it takes to load Numba.
 WORTH_COMPILING = 300_000
@@ -25,16 +25,21 @@ class Pattern:
     A block is the unknowns of one cell in a broken space, and one unknown in a continuous one.
     """
 
-    def __init__(self, space: Space, faces: Sequence[Batch]) -> None:
-        self.block, self.count = space.layout.block, space.size // space.layout.block
-        cells = [Side(some, space.dofs[:, some]) for some in space.slices(space.dofs.shape[1], 1)]
+    def __init__(self, selection: Selection, with_faces: bool) -> None:
+        space, faces = selection.space, selection.faces if with_faces else []
+        self._unknowns, dofs = selection.unknowns, selection.dofs
+        self.block, self.count = (
+            space.layout.block,
+            self._unknowns.layout.size // space.layout.block,
+        )
+        cells = [Side(some, dofs[:, some]) for some in space.slices(dofs.shape[1], 1)]
         pairs = [
             *zip(cells, cells, strict=True),
             *(p for f in faces for p in permutations(f.sides)),
         ]
-        keys: list[Indices] = []
+        keys: list[Indices] = [np.empty(0, dtype=np.int64)]
         space.team.threads.each(pairs, lambda pair: _distinct(self._keys(*pair)), keys.append)
-        self.keys = keys[0] if len(keys) == 1 else _distinct(np.concatenate(keys))
+        self.keys = keys[-1] if len(keys) <= 2 else _distinct(np.concatenate(keys))
         self.size = len(self.keys) * self.block**2
         self._index: Any = np.int32 if self.size < 2**31 else np.int64
         self.indices = (self.keys % self.count).astype(self._index)
@@ -70,7 +75,9 @@ class Pattern:
 
     def _keys(self, rows: Side, columns: Side) -> Indices:
         nodes = slice(None) if self.block == 1 else slice(1)
-        row, column = (side.dofs[nodes] // self.block for side in (rows, columns))
+        row, column = (
+            self._unknowns.renumbered(side.dofs[nodes]) // self.block for side in (rows, columns)
+        )
         return row[:, None] * self.count + column
 
 

@@ -146,6 +146,22 @@ class Space:
         total = np.bincount(dofs, np.broadcast_to(values, self.dofs.shape).ravel(), self.size)
         return self.layout.share(total / self._multiplicity)
 
+    def shares(self, cells: Indices | slice) -> Array:
+        """Return what each unknown gets, if some cells share their volumes equally among theirs."""
+        dofs = self.dofs[:, cells]
+        shares = np.broadcast_to(self.part.volumes[cells] / len(dofs), dofs.shape)
+        return self.layout.share(np.bincount(dofs.ravel(), shares.ravel(), self.size))
+
+    @cached_property
+    def volumes(self) -> Array:
+        """The `shares` of all cells, which are the integrals of the Bernstein polynomials."""
+        return self.shares(slice(None))
+
+    @cached_property
+    def log_volumes(self) -> Array:
+        """Their logarithms."""
+        return np.log(self.volumes)
+
     def projected(self, values: Array) -> Array:
         """Return the L² projection on each cell of values at the points, averaged by volume."""
         moments, volumes = self.values.T * self.weights, self.part.volumes

@@ -8,12 +8,18 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..space.vertices import VertexSpace
+from .data import InitialData
 from .equation import Effort, StepEquation
 from .formulas import bdf, interpolate
 from .guesses import extrapolations
-from .level import Level, combine
-from .start import Start
+from .level import ROUNDING, Level, combine
+from .start import is_gentle
 from .state import State
+
+#: The levels that a first guess draws on.
+GUIDES = 7
+#: A fitted formula's parasitic modes fade slowly, and outlast a 1 - u that is this small.
+FAINT_IF_FITTED = 1e-9
 
 
 class BdfStep:
@@ -22,13 +28,24 @@ class BdfStep:
     def __init__(self, equation: StepEquation) -> None:
         self.equation, self.stats, self.team = equation, equation.stats, equation.space.team
 
+    def start(self, data: InitialData, t: float) -> tuple[Level, Level]:
+        """Take an implicit Euler step from the data. Return them as a level, and the new one."""
+        first, space = self.equation.adopted(data.level), self.equation.space
+        guesses = [data.nodal if data.nodal.ndim == 1 else space.from_cells(data.nodal)]
+        if first.variable.bounds and not is_gentle(space, data.nodal):
+            guesses = []
+        self.stats.start = "direct"
+        return first, self.equation.solve(first, t, t, guesses, Effort.FULL)
+
     def combination(
         self, levels: Sequence[Level], t: float, order: int, rate: float = 0.0
     ) -> tuple[Level, float, int]:
         """Return a step's old level, τ and order: the highest that keeps the bounds."""
+        faint = FAINT_IF_FITTED if rate else ROUNDING
+        cut = self.equation.cut(levels[0].distances[0][0], t)
         for k in range(min(order, len(levels)), 0, -1):
             tau, weights = bdf([level.t for level in levels[:k]], t, rate)
-            if (old := combine(weights, levels[:k], 1e-9 if rate else 1e-14)) is not None:
+            if (old := combine(weights, levels[:k], faint, cut)) is not None:
                 return old, tau, k
         raise AssertionError("order 1 always keeps the bounds")
 
@@ -37,23 +54,8 @@ class BdfStep:
     ) -> Level:
         """Return the level at t, from a `combination`, or raise `StepFailure`."""
         with self.stats.timing("first guess"):
-            guesses = extrapolations(levels[:7], t)
+            guesses = extrapolations(levels[:GUIDES], t, self.equation.form.selection)
         return self.equation.solve(old, tau, t, guesses, effort)
-
-    def restart(self, state: State, tau: float, t: float) -> Start | None:
-        """Return a new start from the newest level, if that may get past a failed step.
-
-        It may where an inflow swamps the level, or a layer thinner than the cells has formed.
-        """
-        level, equation = state.levels[0], self.equation
-        if level.w is None or not level.variable.bounds or state.restarts >= 30:
-            return None
-        nodal = level.w[level.space.dofs]
-        is_steep = not equation.loads.drain(t) and self.team.any(np.ptp(nodal, axis=0).max() > 4)
-        if not (is_steep or equation.is_swamped(level.w, tau, t)):
-            return None
-        self.stats.restarts += 1
-        return Start(equation, level, nodal, state.restarts + 1)
 
     def at(self, state: State, t: float) -> Array | None:
         """Return the unknown at a time within the last step; None if it has only one end."""

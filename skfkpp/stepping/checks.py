@@ -8,9 +8,18 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..forms.loads import Loads
 from ..forms.scheme import Scheme
+from ..space.batches import pick
 from ..space.discretisation import Discretisation
+from .holding import Holding, Root
 from .level import Level
 from .stepper import StepFailure
+
+#: The relative errors that the mass balance and the entropy inequality are allowed.
+MASS_SLACK, ENTROPY_SLACK = 1e-6, 1e-7
+#: What rounding leaves of an entropy that should vanish, and a density that counts as none.
+ROUNDING, UNDERFLOW = 1e-12, 1e-200
+#: A load overflows a logit if less than this room is left, and it would fill that so many times.
+LITTLE_ROOM, OVERFILLED = 1e-3, 100
 
 
 def check_step(
@@ -29,12 +38,41 @@ def check_step(
         pointwise, new.values, *new.distances[0], discretisation.growth, discretisation.capacity
     )
     (old_mass, old_entropy), (mass, entropy) = old.totals, new.totals
-    slack = 1e-6 * (size + abs(mass_gain)) + 1e-200 * volume
-    if scheme.conservative and not abs(mass - old_mass - mass_gain) <= slack:
-        raise StepFailure("Newton's method found a root that breaks the mass balance")
-    slack = 1e-7 * (abs(old_entropy) + abs(entropy_gain)) + 1e-12 * volume
-    if scheme.entropy_stable and not entropy - old_entropy <= max(entropy_gain, 0) + slack:
-        raise StepFailure("Newton's method found a root that breaks the entropy inequality")
+    slack = MASS_SLACK * (size + abs(mass_gain)) + UNDERFLOW * volume
+    _require(scheme.conservative, abs(mass - old_mass - mass_gain) <= slack, "mass balance")
+    slack = ENTROPY_SLACK * (abs(old_entropy) + abs(entropy_gain)) + ROUNDING * volume
+    rise = entropy - old_entropy - max(entropy_gain, 0)
+    _require(scheme.entropy_stable, rise <= slack, "entropy inequality")
+
+
+def check_root(scheme: Scheme, old: Holding, new: Root, tau: float, tolerance: float) -> None:
+    """Test a lifted step in the same two ways, given the relative error of Newton's method.
+
+    The entropy is convex, so it rises by less than w times the change of the masses.
+    """
+    window, discretisation, u, c = (
+        new.window,
+        new.window.discretisation,
+        new.density,
+        new.coefficients,
+    )
+    r, capacity = (pick(x, new.cells) for x in (discretisation.growth, discretisation.capacity))
+    gain = new.attributed((tau * r) * u * (1 - new.crowding / capacity))
+    if scheme.regularisation:
+        gain -= scheme.regularisation * (new.basis.means @ (new.space.values @ new.basis.nodal(c)))
+    before, after = (np.exp(x.masses[0] - np.log(window.volumes))[window.dofs] for x in (old, new))
+    excess, size = after - before - gain, after + np.abs(gain)
+    # Newton's error is relative to the peak where the density is too faint to matter.
+    slack = MASS_SLACK * size + (tolerance * new.space.team.max(after.max(initial=0)) + UNDERFLOW)
+    lost = abs(new.total(excess.mean(axis=0)))
+    _require(scheme.conservative, lost <= new.total(slack.mean(axis=0)), "mass balance")
+    rise = new.total((excess * c - slack * (1 + np.abs(c))).mean(axis=0))
+    _require(scheme.entropy_stable, rise <= 0, "entropy inequality")
+
+
+def _require(is_promised: bool, holds: bool, what: str) -> None:
+    if is_promised and not holds:
+        raise StepFailure(f"Newton's method found a root that breaks the {what}")
 
 
 def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: bool) -> None:
@@ -48,10 +86,11 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
     discretisation = loads.discretisation
 
     def overflows(push: Array, room: Array) -> bool:
-        push = tau * push - 1e-13
-        return bool((push > room).any() if failed else ((push > 100 * room) & (room < 1e-3)).any())
+        push = tau * push - ROUNDING
+        is_pressed = (push > OVERFILLED * room) & (room < LITTLE_ROOM)
+        return bool((push > room if failed else is_pressed).any())
 
-    room, culprit = level.variable.density(-level.values), ""
+    room, culprit = level.room, ""
     f = loads.source(t)
     if f is not None and overflows(
         f + discretisation.growth * (1 - 1 / discretisation.capacity), room
@@ -59,7 +98,7 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
         culprit = "The source"
     for faces, a, g, exact in loads.exchanges(t):
         inflow = (g if a is None else a * (g - 1)) / faces.h
-        if (exact and g.max() > 1 + 1e-12) or overflows(
+        if (exact and g.max() > 1 + ROUNDING) or overflows(
             inflow, room[:, faces.sides[0].cells].min(axis=0)
         ):
             culprit = "A boundary condition"

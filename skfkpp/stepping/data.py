@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from ..forms.variables import Variable
 from ..space.discretisation import Discretisation
@@ -20,6 +20,14 @@ from .level import Level
 
 #: How many samples of the data a search for features inside the cells may take in all.
 SAMPLE_BUDGET = 2_000_000
+#: The most along each axis of a cell, by dimension, and the least in a cell if all seems empty.
+ALONG_AN_AXIS, SAMPLES_IF_EMPTY = (256, 16, 8), 64
+#: The cells in which it finds any are sampled again, so many times as densely.
+CLOSER = 3
+#: A quadrature misjudges a cell if it errs by this share of its mass, and this share of the peak.
+MISJUDGED, UNSEEN = 1e-3, 1e-9
+#: A polynomial fits the data if it errs by less than these shares of a cell's top and of the peak.
+FITS, FITS_PEAK = 0.2, 1e-6
 
 
 class InitialData:
@@ -39,6 +47,7 @@ class InitialData:
         )
         space, read, unit = discretisation.space, discretisation.model.initial, discretisation.unit
         self._w = None
+        self._first_look: tuple[Indices, Array] | None = None
         if isinstance(space, VertexSpace):
             self._w = vertex_values(space, read) / unit
             self.density = self._w[None]
@@ -69,6 +78,15 @@ class InitialData:
         """The unknown at the nodes of each cell, or its coefficients if the data have them."""
         return self.variable.unknown(self.nodal_density) if self._w is None else self._w
 
+    @property
+    def searched(self) -> Array:
+        """The density before the closer look at any cell. Checkpoints of every version sum it."""
+        if self._first_look is None:
+            return self.density
+        density = self.density.copy()
+        density[:, self._first_look[0]] = self._first_look[1]
+        return density
+
     def field(self) -> tuple[Space, Array]:
         """Return a space and coefficients that show the data without overshoots.
 
@@ -87,35 +105,45 @@ class InitialData:
         """Tell for each cell whether the polynomial with these nodal values misses the density."""
         error = np.abs(self.variable.density(self.space.values @ nodal) - density).max(axis=0)
         peak = self.space.team.max(density.max())
-        return ~(error <= 0.2 * density.max(axis=0) + 1e-6 * peak)
+        return ~(error <= FITS * density.max(axis=0) + FITS_PEAK * peak)
 
     def _average_fine_features(self, space: Space) -> None:
         """Replace point values by local averages in cells whose quadrature misjudges the mass.
 
         That catches a jump through a cell, and a seed that falls between the quadrature points.
         """
-        read = self.discretisation.model.initial
+        read, unit, dim = self.discretisation.model.initial, self.discretisation.unit, space.dim
         per_cell = SAMPLE_BUDGET / space.part.domain.nelements
         if not space.team.any(self.density.any()):
-            per_cell = max(per_cell, 64)
-        count = min(int(per_cell ** (1 / space.dim)), (256, 16, 8)[space.dim - 1])
-        points, weights = gauss_rule(space.dim, max(count, 1))
-        if len(weights) < 2 * len(space.weights):
-            return
-        fine, averaging = space.part.points(barycentric(points)), None
-        least = 1e-9 * space.team.max(self.density.max())
-        for chosen in slices(len(fine.cells), len(weights) // 8 + 1):
-            samples, coarse = (
-                read(fine.within(chosen)) / self.discretisation.unit,
-                self.density[:, chosen],
-            )
-            if len(samples) == 1:
-                continue
-            mass = weights @ samples
-            rough = np.abs(mass - space.weights @ coarse) > 1e-3 * mass + least
-            if rough.any():
-                averaging = _averaging(space, points, weights) if averaging is None else averaging
-                coarse[:, rough] = averaging @ samples[:, rough]
+            per_cell = max(per_cell, SAMPLES_IF_EMPTY)
+        count = min(int(per_cell ** (1 / dim)), ALONG_AN_AXIS[dim - 1])
+        cells, least = np.arange(len(space.part.cells)), UNSEEN * space.team.max(self.density.max())
+        for along in (count, CLOSER * count):  # a search, then a closer look at what it found
+            points, weights = gauss_rule(dim, max(along, 1))
+            if len(weights) < 2 * len(space.weights):
+                return
+            fine, averaging, found = space.part.points(barycentric(points)), None, [cells[:0]]
+            for chosen in slices(len(cells), len(weights) // 8 + 1):
+                some = cells[chosen]
+                samples = read(fine.within(some)) / unit
+                if len(samples) == 1:
+                    continue
+                mass = weights @ samples
+                rough = (
+                    np.abs(mass - space.weights @ self.density[:, some]) > MISJUDGED * mass + least
+                )
+                if rough.any():
+                    averaging = (
+                        _averaging(space, points, weights) if averaging is None else averaging
+                    )
+                    self.density[:, some[rough]] = averaging @ samples[:, rough]
+                    found.append(some[rough])
+            cells = np.concatenate(found)
+            if along == count and not self.space.is_lumped:
+                self._first_look = cells, self.density[:, cells]
+            own = space.team.sum(np.count_nonzero(space.part.owned_volumes[cells]))
+            if not 0 < own * len(weights) * CLOSER**dim <= 2 * SAMPLE_BUDGET:
+                return
 
 
 def _averaging(space: Space, points: Array, weights: Array) -> Array:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..algebra.solver import LinearSolver
 from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.stats import Stats
@@ -17,13 +17,21 @@ from ..forms.assembly import Derivative
 from ..forms.discretise import Form
 from ..forms.lumped import LumpedForm
 from ..forms.sides import Moment
-from ..space.transfers import transfers
+from ..space.selection import Selection
 from .checks import check_step, check_upper_bound
-from .guesses import Guesses
+from .holding import Holding
 from .level import Level
-from .newton import TOLERANCE, Newton
-from .state import Anchor
+from .newton import TOLERANCE, Newton, Task
+from .state import Anchor, State
 from .stepper import StepFailure
+from .tails import Tails
+
+#: The tolerance where Newton's error is all that changes the mass.
+FOR_THE_MASS = 1e-13
+#: With so few unknowns, another digit or two costs next to nothing.
+FEW, FOR_FEW = 2000, 0.1
+#: The iterations allowed with careful updates.
+CAREFUL_ITERATIONS = 150
 
 
 class Effort(Enum):
@@ -31,75 +39,124 @@ class Effort(Enum):
 
     #: The first guess only.
     QUICK = 15
-    #: All guesses, and a step with an M-matrix as a guess.
-    COLD = 50
-    #: Also careful updates.
+    #: All guesses, one that needs no past, and then careful updates.
     FULL = 60
 
 
 class StepEquation:
-    """Finds the root of a weak form for one implicit Euler step."""
+    """Finds the root of a weak form for one implicit Euler step.
 
-    def __init__(self, form: Form, linear_solver: str, stats: Stats) -> None:
+    `borne` is the steepness above which the form is lifted, and `enough` an error that will do.
+    """
+
+    def __init__(
+        self, form: Form, linear_solver: str, stats: Stats, borne: float = np.inf, enough: float = 0
+    ) -> None:
         self.form, self.scheme, self.stats = form, form.scheme, stats
         # Only variables with bounds of their own ask for more than all kinds of loads have.
         loads: Any = form.loads
-        self.loads = loads
+        self.loads, self._linear_solver = loads, linear_solver
         self.discretisation = discretisation = form.discretisation
         self.space, self.variable = form.space, form.variable
-        self.guesses = Guesses(form.scheme, discretisation, loads, linear_solver)
-        self._linear = LinearSolver(form.space.layout, transfers(form.space), linear_solver, stats)
-        # Newton's error is all that changes the mass when nothing else does.
-        keeps_mass = not (self.loads.present or self.space.team.any(discretisation.growth.any()))
-        is_small = self.space.layout.total_size <= 2000  # and then more digits cost next to nothing
-        tolerance = TOLERANCE * (1e-4 if keeps_mass else 1e-2 if is_small else 1)
-        self._newton = Newton(self.space, self.variable, self._linear, stats, tolerance)
+        borne = 0 if form.space.is_lumped else borne  # lumped masses have the tails of lifted ones
+        self.tails = Tails(loads, form.variable, borne, form.scheme.regularisation)
+        tighter = FOR_FEW if self.space.layout.total_size <= FEW else 1
+        self._tolerance = max(enough * tighter, TOLERANCE * tighter**2)
+        self.keeps_mass = not (loads.present or self.space.team.any(discretisation.growth.any()))
+        if self.keeps_mass:
+            self._tolerance = FOR_THE_MASS
+        self._newton = self._new_newton()
 
-    def level(self, t: float, w: Array | None = None, values: Array | None = None) -> Level:
-        """Return a level of this space and variable."""
-        return Level(self.space, self.variable, t, w, values)
+    def adopted(self, level: Level) -> Level:
+        """Return a level in the form that steps start from."""
+        return level
+
+    def restored(self, state: State) -> State:
+        """Take up a state's preconditioner. Return the state with levels to step from."""
+        linear, anchor, current = self._newton.linear, state.anchor, self._anchor
+        if anchor is None:
+            linear.forget()
+        elif current is None or current.w is not anchor.w or current[1:] != anchor[1:]:
+            w, tau, t, derivative, reuse = anchor
+            # No Jacobian holds the old density, so any will do.
+            moment = self._moment(Level(self.space, self.variable, t, w), tau, t)
+            linear.renew(self._linearise(moment, w, Derivative(derivative)), reuse)
+        return replace(state, levels=tuple(map(self.adopted, state.levels)))
+
+    def noted(self, state: State) -> State:
+        """Return a state with the preconditioner that is in use."""
+        return replace(state, anchor=self._anchor)
+
+    @cached_property
+    def growth(self) -> Array:
+        """The largest r at each place for which a level has a distance."""
+        return self.discretisation.growth.max(axis=0)
+
+    def cut(self, heights: Array, t: float) -> float:
+        """Return the log u below which nothing can affect the answer, given that of all nodes."""
+        return -np.inf
 
     def solve(
         self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
     ) -> Level:
         """Return the level at t, or raise `StepFailure`."""
         check_upper_bound(self.loads, old, tau, t, failed=False)
-        equation = partial(self._linearise, Moment(t, tau, old.values))
-        bounds = self.form.bounds(old.values, t) if isinstance(self.form, LumpedForm) else None
-        failure = StepFailure("there is no first guess")
+        task = Task(
+            partial(self._linearise, self._moment(old, tau, t)),
+            self.form.bounds(old.values, t) if isinstance(self.form, LumpedForm) else None,
+            self.cut(old.distances[0][0], t),
+            bool(guesses) and self._is_steep(guesses[0]),
+        )
         for guess, careful in self._attempts(old, tau, t, guesses, effort):
-            limit = 150 if careful else effort.value
-            is_close = len(guesses) > 1 and guess is guesses[0] and not careful  # an extrapolation
+            limit = CAREFUL_ITERATIONS if careful else effort.value
             try:
-                new = self.level(
-                    t, self._newton.solve(equation, guess, limit, is_close, careful, bounds)
-                )
+                w = self._newton.solve(task, guess, limit, careful)
                 with self.stats.timing("diagnostics"):
+                    new = self._level(old, w, tau, t)
                     if not self.loads.present:
-                        check_step(self.scheme, self.discretisation, old, new, tau)
+                        self._check(old, new, tau)
                     check_upper_bound(self.loads, new, tau, t, failed=False)
                 return new
             except StepFailure as error:
                 failure = error
-                self._linear.forget()
+                self._newton.linear.forget()
         if effort is Effort.FULL:
             check_upper_bound(self.loads, old, tau, t, failed=True)
         failure.t = t
         raise failure
 
-    def is_swamped(self, w: Array, tau: float, t: float) -> bool:
-        """Tell whether the loads of a step bring in far more than the density beside them."""
-        if not (self.loads.present and self.variable.bounds):
-            return False
-        f, density = self.loads.source(t), self.variable.density
-        swamped = f is not None and (tau * f > 20 * density(self.space.at_points(w))).any()
-        for faces, a, g, _ in self.loads.exchanges(t):
-            u = density(faces.tables.evaluate(0, w[faces.sides[0].dofs])[0])
-            resistance = faces.h / faces.diffusivity
-            swamped |= (
-                g * (resistance if a is None else np.minimum(1, a * resistance)) > 20 * u
-            ).any()
-        return self.space.team.any(swamped)
+    def _attempts(
+        self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
+    ) -> Iterator[tuple[Array, bool]]:
+        tried = list(guesses[:1] if effort is Effort.QUICK else guesses)
+        yield from ((guess, False) for guess in tried)
+        if self.variable.bounds and effort is Effort.FULL:
+            cold = self._cold_guess(old, tau, t)
+            if not tried or self.space.team.any((cold != tried[0]).any()):
+                tried.append(cold)
+                yield cold, False
+            yield from ((guess, True) for guess in tried[-2:])
+
+    def _cold_guess(self, old: Level, tau: float, t: float) -> Array:
+        with self.stats.timing("first guess"):
+            held = Holding.of(old, Selection(self.discretisation))
+            return self.tails.guess([top for top, _ in held.distances], tau, t)
+
+    def _is_steep(self, w: Array) -> bool:
+        return False
+
+    def _moment(self, old: Level, tau: float, t: float) -> Moment:
+        return Moment(t, tau, old.values)
+
+    def _level(self, old: Level, w: Array, tau: float, t: float) -> Level:
+        return Level(self.space, self.variable, t, w)
+
+    def _check(self, old: Level, new: Level, tau: float) -> None:
+        check_step(self.scheme, self.discretisation, old, new, tau)
+
+    def _new_newton(self) -> Newton:
+        selection, choice = self.form.selection, self._linear_solver
+        return Newton(selection, self.variable, self._tolerance, choice, self.stats)
 
     def _linearise(self, moment: Moment, w: Array, derivative: Derivative) -> System:
         self.stats.jacobians += bool(derivative)
@@ -107,33 +164,11 @@ class StepEquation:
             system = self.form.system(w, moment, derivative)
         return system._replace(origin=(w, moment.tau, moment.t, derivative))
 
-    def _attempts(
-        self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
-    ) -> Iterator[tuple[Array, bool]]:
-        tried = list(guesses[:1] if effort is Effort.QUICK else guesses)
-        yield from ((guess, False) for guess in tried)
-        if self.variable.bounds and effort is not Effort.QUICK:
-            with self.stats.timing("first guess"):
-                tried.append(self.guesses.step(old.values, tau, t))
-            yield tried[-1], False
-        if effort is Effort.FULL and self.variable.bounds:
-            yield from ((guess, True) for guess in tried[-2:])
-
     @property
-    def anchor(self) -> Anchor | None:
+    def _anchor(self) -> Anchor | None:
         """What it takes to rebuild the current preconditioner."""
-        if self._linear.reuse is None:
+        linear = self._newton.linear
+        if linear.reuse is None:
             return None
-        w, tau, t, derivative = self._linear.origin
-        return Anchor(w, tau, t, derivative, self._linear.reuse)
-
-    @anchor.setter
-    def anchor(self, anchor: Anchor | None) -> None:
-        """Rebuild a preconditioner, unless it is the current one."""
-        current = self.anchor
-        if anchor is None:
-            self._linear.forget()
-        elif current is None or current.w is not anchor.w or current[1:] != anchor[1:]:
-            w, tau, t, derivative, reuse = anchor
-            moment = Moment(t, tau, self.space.at_points(w))  # no Jacobian holds the old density
-            self._linear.renew(self._linearise(moment, w, Derivative(derivative)), reuse)
+        w, tau, t, derivative = linear.origin
+        return Anchor(w, tau, t, derivative, linear.reuse)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from math import ceil, exp, isfinite, log, sqrt
+from math import ceil, exp, isfinite, sqrt
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..forms.lumped import LumpedForm
 from .data import InitialData
 from .fixed import next_time
 from .level import Level
+from .sight import Sight
 from .ssp import Attempt, ssp_step, stage_times, stride
 from .state import State
 from .stepper import StepFailure
@@ -32,12 +33,6 @@ STAGES_BETWEEN_STEPS = 3
 #: The tail that pulls a front may err by so many times `rtol` in a step. That moves the front by
 #: this share of its width, which the mass feels several times less.
 TAIL = 6
-#: A density counts as seen at the end if it is above rtol to this power.
-SEEN = 0.75
-#: A closed rim keeps what a cut-off would lose. So much higher, it costs a tenth of `rtol` in mass.
-CLOSED_RIM = 20
-#: With a given `dt`, the window is as wide as for this `rtol`.
-RTOL_WITH_DT = 1e-7
 #: A step is repeated on a wider window if its rim ends so many times above that.
 OVERRUN = 100
 #: The edges by which the window reaches beyond the density, by dimension. A wider margin makes
@@ -57,6 +52,7 @@ class ExplicitSteps:
         self.form, self.space, self.team, self.stats = form, form.space, form.space.team, stats
         self.t_end, self.dt, self.rtol = t_end, dt, rtol
         self._growth = growth = self.team.max(max(form.network.linear.max(), 0.0))
+        self._sight = Sight(growth, t_end, None if dt else rtol)
         self._stiff, self._pace = stiff_vertices(form, max(growth, 1 / t_end), rtol)
         # A pulled front follows its tail, which grows like e^(2rt) and weighs nothing in the mass.
         self._longest = t_end
@@ -161,21 +157,13 @@ class ExplicitSteps:
             return True, replace(state, dt=self._longest)
         # What a load brings counts too, or no step could be accurate enough as it sets in.
         inflow = self.space.integrals(np.abs(loads.at(t).gain)[None]).sum() if loads.present else 0
-        error /= self.rtol * self.team.sum(window.masses @ u + inflow * self._record) or error
+        error /= self.rtol * self.team.sum(window.owned_masses @ u + inflow * self._record) or error
         dt = min(self._longest, max(0.9 * error**-0.25, 0.2) * sqrt(step * stage))
         return error <= 1, replace(state, dt=dt)
 
     def _cut(self, u: Array, t: float) -> float:
-        """Return the density below which nothing can grow into sight before the end.
-
-        Even at the end, the tail is kept as far as it pulls the front, for a run that goes on.
-        """
-        digits = -log(self.rtol if self.dt is None else RTOL_WITH_DT)
-        growing = self._growth * (self.t_end - t) + SEEN * digits
-        # Of the paths that make the front, a share exp(-L²/rt) has been L deep in its tail.
-        pulling = sqrt(digits * (digits + self._growth * t))
-        depth = max(digits, max(growing, pulling) - log(CLOSED_RIM))
-        return exp(-depth) * min(1.0, self.team.max(u.max(initial=0)))
+        """Return the density below which nothing can affect the answer."""
+        return exp(-self._sight.depth(t)) * min(1.0, self.team.max(u.max(initial=0)))
 
     def _fed(self, times: list[float], mask: Array) -> Array | None:
         """Return the vertices that the loads feed during a step, if any are outside the window."""

@@ -9,13 +9,14 @@ from .bdf import BdfStep
 from .data import InitialData
 from .equation import Effort
 from .level import Level
-from .start import Start
 from .state import State
 from .stepper import StepFailure
 
 #: How often a method of each order halves the step to start with. The error of the first, implicit
 #: Euler substep then stays under the method's own, down to the accuracy of Newton's method.
 HALVINGS = {1: 0, 2: 4, 3: 6, 4: 8, 5: 9}
+#: The levels that are kept beyond a formula's needs, for the first guess.
+SPARE_LEVELS = 4
 
 
 def step_count(t_end: float, dt: float) -> int:
@@ -42,21 +43,16 @@ class FixedSteps:
 
     def begin(self, data: InitialData) -> tuple[Level, State]:
         """Take the first step. Also return the level at t = 0 that it started from."""
-        start, end = Start(self.equation, data.level, data.nodal), next_time(0, self.t_end, self.dt)
+        end = next_time(0, self.t_end, self.dt)
         substep = end / 2 ** HALVINGS[self.order]
-        if substep < end:
-            shortest = start.shortest_step(substep)
-            # From rough data, a longer substep spares them the smoothing, if any is long enough.
-            while substep < min(shortest, end) and shortest * start.stable**2 < 6.5**2 * end:
-                substep *= 2
-        first, new = start.take(substep)
+        first, new = self.step.start(data, substep)
         is_short = substep < self.dt and self.order > 1
         state = State((new, first), self.dt, self.order, substep=substep if is_short else None)
-        return first, self._reach(state, end)
+        return data.level, self._reach(state, end)
 
     def advance(self, state: State) -> State:
         """Step to the next multiple of `dt`, or to the end."""
-        self.equation.anchor = state.anchor
+        state = self.equation.restored(state)
         return self._reach(state, next_time(state.t, self.t_end, self.dt))
 
     def _reach(self, state: State, end: float) -> State:
@@ -67,10 +63,13 @@ class FixedSteps:
                 t = end if t > end - 1e-6 * state.substep else t
             state = self._doubled(self._stepped(state, t))
             if state.substep is None:  # beyond the formula's needs, levels serve only the guess
-                needed, older = state.levels[: self.order], state.levels[self.order :][:4]
+                needed, older = (
+                    state.levels[: self.order],
+                    state.levels[self.order :][:SPARE_LEVELS],
+                )
                 light = (level.light() for level in older if level.w is not None)
                 state = replace(state, levels=(*needed, *light))
-        return replace(state, anchor=self.equation.anchor)
+        return self.equation.noted(state)
 
     def _doubled(self, state: State) -> State:
         while state.substep is not None and state.t < self.t_end:
@@ -91,12 +90,9 @@ class FixedSteps:
             try:
                 new = self.step.solve(levels, old, tau, t, Effort.FULL)
             except StepFailure:
-                if order > 1:
-                    order = 1
-                    continue
-                if (start := self.step.restart(state, tau, t)) is None:
+                if order == 1:
                     raise
-                first, new = start.take(t)
-                state, levels = replace(state, restarts=start.restarts), (first, *levels[1:])
+                order = 1
+                continue
             self.step.stats.order_reductions += order < wanted
             return replace(state, levels=(new, *levels))

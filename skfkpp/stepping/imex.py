@@ -80,9 +80,9 @@ class ImexStep:
 
     def _solver(self, matrix: Any) -> Callable[[Array], Array]:
         space = self.form.space
-        inverse = LinearSolver(space.layout, transfers(space), self._choice, self.stats).inverse(
-            matrix
-        )
+        inverse = LinearSolver(
+            space.layout, transfers(self.form.selection), self._choice, self.stats
+        ).inverse(matrix)
 
         def solve(b: Array) -> Array:
             if (x := inverse(b)) is None:

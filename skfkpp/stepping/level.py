@@ -7,14 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..base.exponential import exponential
-from ..forms.variables import Variable
+from ..forms.storage import Scaled
+from ..forms.variables import Variable, safe_log
+from ..space.batches import pick
 from ..space.space import Space
 from ..space.vertices import VertexSpace
 
 #: The share of the peak within which densities are not known.
 NEWTONS_ERROR = 1e-11
+#: The share of the peak below which a density is lost in any sum.
+ROUNDING = 1e-14
 
 
 class Level:
@@ -25,7 +29,14 @@ class Level:
     t : float
     w : ndarray or None
         Its coefficients. Initial data and sums of levels lie outside the space and have none.
+    cells : ndarray or slice
+        The cells that `values` and `density` cover. The others hold nothing that counts.
+    idle : ndarray
+        The unknowns that were not solved for.
     """
+
+    cells: Indices | slice = slice(None)
+    idle: Indices = np.empty(0, dtype=np.intp)
 
     def __init__(
         self,
@@ -46,12 +57,27 @@ class Level:
         return self.space.at_points(self.w)
 
     @cached_property
-    def distances(self) -> list[tuple[Array, Array]]:
+    def distances(self) -> list[Scaled]:
         """The density, and 1 - u if that is bounded too, as (top, rest) for e^top · rest."""
         if not self.variable.bounds:
             return [(np.zeros(1), self.values)]
         logs = self.variable.log_distances(self.values)
         return [(top, exponential(log - top)) for log in logs for top in [log.max(axis=0)]]
+
+    @property
+    def weights(self) -> Array:
+        """The weights that average the rest of a distance."""
+        return self.space.weights
+
+    @property
+    def gauged(self) -> Scaled:
+        """The density as the step control follows it."""
+        return self.distances[0]
+
+    @property
+    def room(self) -> Array:
+        """1 - u on all cells, for a logit."""
+        return self.variable.density(-self.values)
 
     @property
     def density(self) -> Array:
@@ -70,34 +96,47 @@ class Level:
         mass, entropy = self.space.integrals_of(pointwise, self.values, *self.distances[0])
         return mass, entropy
 
+    def entropies(self) -> Array:
+        """Return the mean of the paper's entropy on each of the `cells`."""
+        return self.space.weights @ self.variable.entropy(self.values, self.density)
+
+    def with_distances(self, distances: list[Scaled]) -> Level:
+        """Return a level without coefficients that has these distances to the bounds."""
+        values = self.variable.from_log_distances([top + np.log(rest) for top, rest in distances])
+        level = Level(self.space, self.variable, self.t, values=values)
+        level.distances = distances
+        return level
+
     def light(self) -> Level:
         """Return the same level without its cached values at quadrature points."""
         return self if self.w is None else Level(self.space, self.variable, self.t, self.w)
 
 
 def weighted_sum(
-    weights: Sequence[float], levels: Sequence[Level], bound: int = 0, top: Array | None = None
-) -> tuple[Array, Array]:
-    """Return a weighted sum of densities, or of 1 - u for `bound` 1, as (top, rest)."""
-    parts = [level.distances[bound] for level in levels]
+    weights: Sequence[float], parts: Sequence[Scaled], top: Array | None = None
+) -> Scaled:
+    """Return a weighted sum of quantities that are given as (top, rest), in the same form."""
     if top is None:
         top = np.maximum.reduce([part[0] for part in parts])
     terms = [(c * np.exp(own - top)) * rest for c, (own, rest) in zip(weights, parts, strict=True)]
     return top, sum(terms[1:], terms[0])
 
 
-def combine(weights: Sequence[float], levels: Sequence[Level], faint: float) -> Level | None:
+def combine(
+    weights: Sequence[float], levels: Sequence[Level], faint: float, cut: float
+) -> Level | None:
     """Return the level whose density is a weighted sum, or None if that breaks a bound.
 
     A formula's parasitic modes may fade more slowly than a vanishing density, or than 1 - u, and
     that must not cost the order everywhere. So where 1 - u is below `faint`, and where u swings
-    below rounding, the logarithm is extrapolated linearly instead.
+    below rounding or the `cut`, the logarithm is extrapolated linearly instead.
     """
     first = levels[0]
     if len(levels) == 1:
         return first
     space, variable = first.space, first.variable
-    sums = [weighted_sum(weights, levels, bound) for bound in variable.bounds or [0]]
+    by_bound = list(zip(*(level.distances for level in levels), strict=True))
+    sums = [weighted_sum(weights, parts) for parts in by_bound]
     times = [level.t - first.t for level in levels]
     ahead = np.dot(weights, times) / -times[1]
     for bound in variable.bounds:
@@ -105,30 +144,20 @@ def combine(weights: Sequence[float], levels: Sequence[Level], faint: float) -> 
         if bound:
             cells = np.flatnonzero(top < np.log(faint))
         else:
-            negligible = top < min(space.team.max(top.max()), 0) + np.log(1e-14)
+            negligible = top < max(cut, min(space.team.max(top.max()), 0) + np.log(ROUNDING))
             newest_top, newest = first.distances[0]
             swings = (rest < 0.5 * np.exp(newest_top - top) * newest).any(axis=0)
             cells = np.flatnonzero(negligible & swings)
         if len(cells):
-            now, before = (
-                variable.log_distances(level.values[:, cells])[bound] for level in levels[:2]
-            )
+            now, before = (a[cells] + safe_log(pick(b, cells)) for a, b in by_bound[bound][:2])
             log = now + np.clip(ahead * (now - before), -1, 1)
             top[cells] = log.max(axis=0)
             rest[:, cells] = np.exp(log - top[cells])
-    if isinstance(space, VertexSpace):
-        if (values := _within_bounds(sums[0][1], levels)) is None:
-            return None
-        sums = [(np.zeros(1), values)]
-    elif not variable.bounds:
-        values = sums[0][1]
-    elif space.team.any(min(rest.min() for _, rest in sums) <= 0):
-        return None
-    else:
-        values = variable.from_log_distances([top + np.log(rest) for top, rest in sums])
-    total = Level(space, variable, first.t, values=values)
-    total.distances = sums
-    return total
+    if variable.bounds:
+        is_broken = space.team.any(min(rest.min() for _, rest in sums) <= 0)
+        return None if is_broken else first.with_distances(sums)
+    values = _within_bounds(sums[0][1], levels) if isinstance(space, VertexSpace) else sums[0][1]
+    return None if values is None else Level(space, variable, first.t, values=values)
 
 
 def _within_bounds(total: Array, levels: Sequence[Level]) -> Array | None:

@@ -4,23 +4,69 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from math import isfinite
+from math import isfinite, log
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.solver import LinearSolver
-from ..algebra.systems import Solved, System
+from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.exponential import exponential
 from ..base.stats import Stats
 from ..forms.assembly import Derivative
+from ..forms.dual import RANGE
 from ..forms.variables import Variable
-from ..space.space import Space
+from ..space.bernstein import Bernstein
+from ..space.selection import Selection
+from ..space.transfers import transfers
 from .stepper import StepFailure
 
 #: The error left in the unknown, which for a logarithm is the relative error of the density.
 TOLERANCE = 1e-9
+#: After an update above the first, the penalty's derivative misleads. After one below the second,
+#: a new Jacobian gains less than it costs, as long as the error falls by the third.
+FAR, NEAR, GOOD_RATE = 0.3, 0.01, 0.1
+#: No update that matters may exceed this in the last iteration, whatever its weight.
+LAST_UPDATE = 0.1
+#: Iteration stops after so many updates above this size that gain less than a tenth.
+STALLS, WILD = 10, 2.0
+#: An update takes at most this share of the distance to a bound.
+FALL = 0.8
+#: A careful iteration takes this share of the updates above this size.
+DAMPING, DAMPED = 0.3, 0.05
+#: So far below the cut, a node is not waited for.
+HIDDEN = 3.0
+#: Rows are scaled by the density, so a preconditioner fails once a logarithm has moved this far.
+STALE = 1.5
+#: Relative errors count in full down to this depth in log u, less below, and never less than this.
+FULL_DEPTH, LEAST_WEIGHT = 8.0, 1e-4
+#: The relative error that is allowed where a density is at the cut.
+ERROR_AT_CUT = 0.01
+#: A linear solve errs by at most the first; by the second once the updates are below the third.
+ROUGH_SOLVE, LAST_SOLVE, SMALL = 1e-2, 0.1, 1e-4
+
+#: Maps an update to its largest entry, the largest that matters, and its weighted size.
 Measure = Callable[[Array], Array]
+
+
+class Task(NamedTuple):
+    """An equation to solve, and what is known of its root.
+
+    Attributes
+    ----------
+    bounds : pair of float or None
+        What the root lies between. Projecting an iterate there can only bring it closer.
+    cut : float
+        The log u below which a density cannot affect the answer.
+    is_steep : bool
+        Whether cells are lifted. A lagged Jacobian is then too poor to serve twice.
+    """
+
+    equation: Callable[[Array, Derivative], System]
+    bounds: tuple[float, float] | None
+    cut: float
+    is_steep: bool
 
 
 class Newton:
@@ -30,115 +76,129 @@ class Newton:
     """
 
     def __init__(
-        self, space: Space, variable: Variable, linear: LinearSolver, stats: Stats, tolerance: float
+        self, selection: Selection, variable: Variable, tolerance: float, choice: str, stats: Stats
     ) -> None:
-        self.space, self.variable, self.linear, self.stats = space, variable, linear, stats
-        self.tolerance = tolerance
+        self.selection, self.variable, self.tolerance = selection, variable, tolerance
+        self.stats, self.team = stats, selection.space.team
+        self.linear = LinearSolver(selection.unknowns.layout, transfers(selection), choice, stats)
+        self._active, self._basis = selection.unknowns.active, Bernstein(selection.space)
 
-    def solve(
-        self,
-        equation: Callable[[Array, Derivative], System],
-        w: Array,
-        limit: int,
-        is_close: bool,
-        careful: bool,
-        bounds: tuple[float, float] | None = None,
-    ) -> Array:
+    def solve(self, task: Task, w: Array, limit: int, careful: bool) -> Array:
         """Return a root of the equation near w, or raise `StepFailure`.
 
-        The usual update acts on each node's density alone. The `careful` one shortens the whole
-        update to at most 1, which is slower but keeps its direction. If w `is_close` to the root,
-        the first Jacobian may be exact. If the root is known to lie within `bounds`, so do the
-        iterates: projecting them there can only bring them closer to it.
+        A `careful` iteration damps its updates, which is slower but ends a cycle.
         """
-        # Lagging the penalty costs nothing while the jumps are small, and saves its derivative.
+        equation, bounds, cut, is_steep = task
         w = w if bounds is None else np.clip(w, *bounds)
-        measure = self._measure(w)
-        has_jumps = measure(w - self.space.without_jumps(w))[1] > 1e-3
-        derivative = Derivative.EXACT if is_close and has_jumps else Derivative.LAGGED
-        previous, smallest, stalled = np.inf, np.inf, 0
+        derivative, previous, smallest, stalled = Derivative.LAGGED, np.inf, np.inf, 0
         system: System | None = None
         for _ in range(limit):
             self.stats.newton_iterations += 1
-            if isfinite(previous) and (previous > 0.1 or not self.variable.bounds):
-                measure = self._measure(w)
+            if previous > LAST_UPDATE or not self.variable.bounds:
+                measure = self._measure(w[self._active], cut)
             if derivative is Derivative.NONE:
                 assert system is not None
                 system = system._replace(residual=equation(w, derivative).residual)
             else:
                 system = None  # frees the old Jacobian first
                 system = equation(w, derivative)
-            change, _, accuracy = self._direction(system, measure)
-            assert change is not None
-            largest, size = measure(change)
-            w = w - change / max(1.0, largest) if careful else self._updated(w, -change)
+                self._forget_if_stale(w)
+            change, accuracy = self._direction(system, measure)
+            anywhere, largest, size = measure(change[self._active])
+            w = self._updated(w, -DAMPING * change if careful and size > DAMPED else -change, cut)
             w = w if bounds is None else np.clip(w, *bounds)
 
             rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
             # With an exact Jacobian, the next error is that much smaller again.
             ahead = max(rate**2, accuracy) if derivative is Derivative.EXACT else rate
-            if size * min(ahead, 1.0) <= self.tolerance and largest < 0.1:
+            if size * min(ahead, 1.0) <= self.tolerance and largest < LAST_UPDATE:
                 return w
             if derivative is Derivative.EXACT and rate > 0.5 and size <= 10 * TOLERANCE:
                 return w  # rounding keeps it from going lower
-            stalled = 0 if size < 0.9 * smallest or largest < 2 else stalled + 1
-            if stalled > (40 if careful else 10):
+            stalled = 0 if size < 0.9 * smallest or largest < WILD else stalled + 1
+            if stalled > (4 * STALLS if careful else STALLS):
                 break
-            if largest > 0.3:
+            if anywhere > FAR:
                 derivative = Derivative.LAGGED
-            elif size > 0.01 or (isfinite(previous) and rate > 0.1):
+            elif size > NEAR or (isfinite(previous) and rate > GOOD_RATE):
                 derivative = Derivative.EXACT
-            else:  # so close to the root, a new Jacobian gains less than it costs
-                derivative = Derivative.NONE
+            else:
+                is_poor = is_steep and derivative is Derivative.LAGGED
+                derivative = Derivative.EXACT if is_poor else Derivative.NONE
             previous, smallest = size, min(size, smallest)
         raise StepFailure("Newton's method did not converge")
 
-    def _direction(self, system: System, measure: Measure) -> Solved:
-        if self.space.team.any(not isfinite(system.residual[self.space.layout.owned].sum())):
+    def _updated(self, w: Array, change: Array, cut: float) -> Array:
+        """Return w after an update that is linear in u, in which the equation is nearly linear."""
+        if not self.variable.bounds:
+            return w + change
+
+        low, high = cut - HIDDEN, HIDDEN - cut if 1 in self.variable.bounds else np.inf
+
+        def updated(c: Array, change: Array) -> Array:
+            new = self.variable.updated(c, change, FALL)
+            # A node that is not waited for may have a wild update, and must not leap into sight.
+            new = np.where(c < low, np.minimum(new, low + 1), new)
+            return np.where(c > high, np.maximum(new, high - 1), new)
+
+        space, basis, dofs = self.selection.space, self._basis, self.selection.dofs
+        if space.degree == 1:
+            return self.team.threads.entrywise(updated, w, change)
+        new = w.copy()  # it is the Bernstein coefficients that hold the mass
+        new[dofs] = basis.nodal(updated(*(basis.coefficients(x[dofs]) for x in (w, change))))
+        return space.layout.share(new)
+
+    def _forget_if_stale(self, w: Array) -> None:
+        if self.variable.bounds and self.linear.reuse is not None:
+            moved = np.abs(w - self.linear.origin[0])[self._active]
+            if self.team.any(moved.max(initial=0) > STALE):
+                self.linear.forget()
+
+    def _direction(self, system: System, measure: Measure) -> tuple[Array, float]:
+        """Return the update of all unknowns, and how well it is known."""
+        space, owned = self.selection.space, self.selection.unknowns.layout.owned
+        if self.team.any(not isfinite(system.residual[owned].sum())):
             raise StepFailure("the equations overflowed")
         solved = self.linear.solve(system, partial(self._accuracy, measure))
         if solved.x is None:
             raise StepFailure("the Jacobian is singular")
-        return solved
-
-    def _updated(self, w: Array, change: Array) -> Array:
-        """Return w after an update that is linear in u, but linear in w for the jumps.
-
-        The penalty is stiff, and linear in the jump of w.
-        """
-        smooth = self.space.without_jumps(change) if self.variable.bounds else change
-
-        def updated(w: Array, change: Array, smooth: Array) -> Array:
-            rough = np.clip((change - smooth) / np.maximum(1, np.abs(smooth)), -1, 1)
-            return self.variable.updated(w, smooth, fall=0.8) + rough
-
-        return self.space.team.threads.entrywise(updated, w, change, smooth)
+        if self.selection.is_whole:
+            return solved.x, solved.accuracy
+        change = np.zeros(space.size)
+        change[self._active] = solved.x
+        return space.layout.share(change), solved.accuracy
 
     def _accuracy(self, measure: Measure, estimate: Array) -> float:
         """Return how well to solve for an update: no better than Newton's own next error."""
-        largest, size = measure(estimate)
-        wanted = max(0.1 * largest, 0.3 * self.tolerance / max(size, 1e-300))
-        return min(wanted, 1e-2 if largest > 1e-4 else 0.1)
+        _, largest, size = measure(estimate)
+        wanted = max(0.1 * largest, 0.3 * self.tolerance / size if size else 1.0)
+        return min(wanted, ROUGH_SOLVE if largest > SMALL else LAST_SOLVE)
 
-    def _measure(self, w: Array) -> Measure:
-        """Return the function that gives an update's largest entry, and its weighted size.
+    def _measure(self, w: Array, cut: float) -> Measure:
+        """Return the function that gives an update's largest entry, and two weighted ones.
 
         An error is relative to the density: at each node for a logarithm, and else to the peak.
-        The weights fall to 1e-4 where the density, or 1 - u, is twenty orders below its peak.
+        Towards the cut, the weights fall until only the error in the mass counts.
         """
-        team, unit, weights = self.space.team, 1.0, np.ones(1)
+        team, unit, weights, seen = self.team, 1.0, np.ones(1), np.ones(1)
         if self.variable.bounds:
-            log_u = np.minimum(w, 0)
-            depth = np.minimum(
-                log_u - team.max(log_u.max()), -w if 1 in self.variable.bounds else 0
-            )
-            weights = exponential(np.clip(depth / 4 + 2, np.log(1e-4), 0))
+            log_u, is_capped = np.minimum(w, 0), 1 in self.variable.bounds
+            peak = team.max(log_u.max(initial=-np.inf))
+            depth = np.minimum(log_u - peak, -w if is_capped else 0)
+            weights = exponential(np.clip((depth + FULL_DEPTH) / 4, log(LEAST_WEIGHT), 0))
+            if cut > -np.inf:
+                # What a closed rim reflects is that much smaller a share of the density.
+                above = depth + peak - cut
+                seen = exponential(np.minimum(2 * above, RANGE / 2)) / ERROR_AT_CUT
+                weights = np.minimum(weights, np.maximum(seen * self.tolerance, exponential(depth)))
+                seen = np.minimum(seen * (LAST_UPDATE * ERROR_AT_CUT), 1)
         else:
             unit = team.max(np.abs(w).max())
 
         def measure(change: Array) -> Array:
             magnitude = np.abs(change)
-            sizes = team.max(np.array([magnitude.max(), (magnitude * weights).max()]))
+            sizes = np.array([(magnitude * x).max(initial=0) for x in (1, seen, weights)])
+            sizes = team.max(sizes)
             return sizes / (unit or sizes[0] or 1.0)
 
         return measure

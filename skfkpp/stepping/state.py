@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..algebra.solver import Reuse
 from ..base.arrays import Array
+from ..forms.variables import Variable
+from ..space.space import Space
+from .holding import Holding
 from .level import Level
 
 
@@ -35,13 +39,14 @@ class State:
         The length of the short steps on which a formula of fixed order starts.
     struggle : float
         The failed solves that progress has not yet made up for.
-    restarts : int
     anchor : Anchor or None
     pace : float
         The inverse of the longest explicit Euler stage. For those steps, `dt` bounds the geometric
         mean of a step and its stages, which sets their error.
     window : ndarray or None
-        Whether explicit steps work on each vertex.
+        Whether explicit steps work on each vertex; or, as one row, implicit ones on each cell.
+    borne : float or None
+        The steepness above which cells are lifted.
     """
 
     levels: tuple[Level, ...]
@@ -50,10 +55,10 @@ class State:
     rate: float = 0.0
     substep: float | None = None
     struggle: float = 0.0
-    restarts: int = 0
     anchor: Anchor | None = None
     pace: float = 0.0
     window: Array | None = None
+    borne: float | None = None
 
     @property
     def t(self) -> float:
@@ -66,7 +71,11 @@ def flattened(state: State) -> tuple[dict[str, Any], dict[str, Array]]:
     numbers = {field.name: getattr(state, field.name) for field in fields(state)}
     levels, anchor = numbers.pop("levels"), numbers.pop("anchor")
     numbers["times"] = [level.t for level in levels]
-    arrays = {f"levels/{i}": x.values if x.w is None else x.w for i, x in enumerate(levels)}
+    arrays = {
+        f"levels/{i}{name}": values
+        for i, level in enumerate(levels)
+        for name, values in _arrays(level).items()
+    }
     if (window := numbers.pop("window")) is not None:
         arrays["window"] = window
     if anchor is not None:
@@ -77,16 +86,36 @@ def flattened(state: State) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 def rebuilt(
-    numbers: dict[str, Any], arrays: dict[str, Array], level: Callable[..., Level]
+    numbers: dict[str, Any], arrays: dict[str, Array], space: Space, variable: Variable
 ) -> State:
-    """Return the state that was `flattened`. `level` makes one from a time and w or values."""
+    """Return the state that was `flattened`."""
     numbers, anchor = dict(numbers), None
+    numbers.pop("restarts", None)  # which older files have
     levels = tuple(
-        level(t, values=stored) if stored.ndim == 2 else level(t, stored)
+        _level(space, variable, t, arrays, f"levels/{i}")
         for i, t in enumerate(numbers.pop("times"))
-        for stored in [arrays[f"levels/{i}"]]
     )
     if about := numbers.pop("anchor", None):
         reuse = Reuse(*(about[name] for name in Reuse._fields))
         anchor = Anchor(arrays["anchor"], about["tau"], about["t"], about["derivative"], reuse)
     return State(levels, anchor=anchor, window=arrays.get("window"), **numbers)
+
+
+def _arrays(level: Level) -> dict[str, Array]:
+    if not isinstance(level, Holding):
+        return {"": level.values if level.w is None else level.w}
+    is_idle = np.zeros(level.space.size, dtype=bool)
+    is_idle[level.idle] = True
+    arrays = {f"-masses-{bound}": masses for bound, masses in enumerate(level.masses)}
+    return arrays | {"-idle": is_idle} | ({} if level.w is None else {"": level.w})
+
+
+def _level(
+    space: Space, variable: Variable, t: float, arrays: dict[str, Array], name: str
+) -> Level:
+    if f"{name}-idle" in arrays:
+        masses = [arrays[f"{name}-masses-{bound}"] for bound in variable.bounds]
+        idle = np.flatnonzero(arrays[f"{name}-idle"])
+        return Holding(space, variable, t, arrays.get(name), masses, idle)
+    stored = arrays[name]
+    return Level(space, variable, t, *((None, stored) if stored.ndim == 2 else (stored, None)))

@@ -33,6 +33,7 @@ def solve(
     rtol: float = 1e-4,
     accuracy: float | None = None,
     max_cells: int | None = None,
+    start: str = "auto",
     save_at: Iterable[float] | None = None,
     output: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -67,6 +68,10 @@ def solve(
         `dt` and `rtol` are then only where the steps start.
     max_cells : int, optional
         The most cells that `accuracy` may refine to; by default as many as fit in memory.
+    start : {"auto", "direct", "lifted"}, default "auto"
+        Whether a scheme in a logarithm lifts the cells in which that is too steep for them.
+        ``"direct"`` never does, as in the paper, and may fail on rough data. ``"auto"`` is direct
+        for implicit Euler steps that are long enough, and else lifted.
     save_at : list of float, optional
         The times to keep; by default about twenty, with the start and the end. Times between
         steps are interpolated, so saving never changes the result.
@@ -125,6 +130,7 @@ def solve(
             threads,
             accuracy,
             max_cells,
+            start,
         )
         if callback is not None and not callable(callback):
             raise InputError(f"callback is {callback!r}. Give a function that takes a Field.")

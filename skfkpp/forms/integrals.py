@@ -1,0 +1,183 @@
+"""The local vectors and matrices of a batch, from the coefficients of the test function."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.arrays import Array, Indices
+from ..space.batches import Batch, Cells, Faces
+from ..space.bernstein import Bernstein
+from ..space.tables import Piece
+from . import monotone
+from .dual import Dual
+from .lifting import AtBounds, Lifted, Lifting
+from .sides import Iterate, Traces
+from .sums import Sum
+from .terms import BorderTerm, CellTerm, FaceTerm, StorageTerm
+from .traces import FLUX, SUP_NORM, VALUE
+
+#: The coefficient of each trace of the test function on one side.
+Tests = dict[int, Dual]
+
+
+class Work(NamedTuple):
+    """A batch, its terms, and the lifting that they are subject to."""
+
+    batch: Batch
+    terms: Sequence[CellTerm | FaceTerm | BorderTerm]
+    lifting: Lifting | None = None
+
+
+class Local(NamedTuple):
+    """The vectors of one side and, if they are wanted, their derivatives by each side."""
+
+    vectors: Array
+    matrices: list[Array]
+
+
+def integrals(
+    iterate: Iterate, batch: Batch, form: Sum, traces: Sequence[Traces], work: Work
+) -> list[Local]:
+    """Return the integrals of each side."""
+    tests = [{t: c for (side, t), c in form.items() if side == k} for k in range(len(traces))]
+    if traces[0].lifted is not None:
+        assert isinstance(batch, Cells)
+        return [_on_steep_cells(iterate, batch, tests[0], traces[0], work)]
+    found = [_plain(iterate, batch, own, traces, k) for k, own in enumerate(tests)]
+    if work.lifting is not None and isinstance(batch, Faces):
+        _blend_on_faces(found, batch, traces, work)
+    return found
+
+
+def _plain(iterate: Iterate, batch: Batch, tests: Tests, traces: Sequence[Traces], k: int) -> Local:
+    others = enumerate(traces if iterate.varied else ())
+    matrices = [_matrices(iterate, batch, tests, traces[k], m, other) for m, other in others]
+    return Local(_vectors(batch, tests, traces[k]), matrices)
+
+
+def _on_steep_cells(
+    iterate: Iterate, cells: Cells, tests: Tests, traces: Traces, work: Work
+) -> Local:
+    """Return the integrals with the terms in v attributed anew, and those in ∇v blended."""
+    lifted, shift, chosen = traces.lifted, traces.shift, traces.side.cells
+    assert lifted is not None and shift is not None and work.lifting is not None
+    at_bounds: AtBounds = 0.0, 0.0
+    for term in work.terms:
+        if isinstance(term, StorageTerm):
+            steep = lifted.steep
+            numbers = steep + chosen.start if isinstance(chosen, slice) else chosen[steep]
+            at_bounds = term.at_bounds(numbers, shift[steep])
+    by_slope = {trace: c for trace, c in tests.items() if trace != VALUE}
+    by_value = {trace: c for trace, c in tests.items() if trace == VALUE}
+    local, fluxes = (_plain(iterate, cells, some, [traces], 0) for some in (by_value, by_slope))
+    _attribute(local, lifted, at_bounds)
+    if by_slope and (blend := monotone.blend_in_cells(lifted)) is not None:
+        some = np.flatnonzero(blend.share)
+        c = lifted.basis.coefficients(traces.nodal[:, some])
+        outflow = monotone.within_cells(cells, some, work.lifting, c, shift[some])
+        # Like the penalty's, this derivative misleads far from the root.
+        slopes = [blend.slopes[:, some] * traces.exact]
+        _blend(fluxes, outflow, lifted.basis, some, blend.share[some], slopes)
+    matrices = [a + b for a, b in zip(local.matrices, fluxes.matrices, strict=True)]
+    return Local(local.vectors + fluxes.vectors, matrices)
+
+
+def _attribute(local: Local, lifted: Lifted, at_bounds: AtBounds) -> None:
+    steep, basis = lifted.steep, lifted.basis
+    moments = basis.moments(local.vectors[:, steep])
+    local.vectors[:, steep] = basis.nodal_moments(lifted.attributed(moments, at_bounds))
+    for matrices in local.matrices:
+        attributed = lifted.slopes.swapaxes(1, 2) @ matrices[steep]
+        matrices[steep] = attributed + lifted.curvature(moments, at_bounds)
+
+
+def _blend_on_faces(found: list[Local], faces: Faces, traces: Sequence[Traces], work: Work) -> None:
+    lifting, shift, term = work.lifting, traces[0].shift, work.terms[0]
+    assert lifting is not None and shift is not None
+    nodal, is_wall = [side.nodal for side in traces], len(traces) == 1
+    asked = [monotone.blend_on_faces(lifting, values, is_wall) for values in nodal]
+    # By how each blend's slope counts for each side.
+    blends = list(zip(asked, np.eye(len(traces)), strict=True))
+    if not is_wall:
+        blends.append((monotone.blend_at_jumps(lifting, *nodal), np.array([1, -1])))
+    given = [(blend, signs) for blend, signs in blends if blend is not None]
+    if not given:
+        return
+    some = np.flatnonzero(sum(blend.share for blend, _ in given))
+    share, slopes = np.zeros(len(some)), np.zeros((len(traces), len(nodal[0]), len(some)))
+    for blend, signs in given:
+        left = 1 - blend.share[some]
+        slopes = slopes * left + signs[:, None, None] * (blend.slopes[:, some] * (1 - share))
+        share = 1 - (1 - share) * left
+    c = [lifting.basis.coefficients(values[:, some]) for values in nodal]
+    if isinstance(term, BorderTerm) and term.exchange is not None:
+        outflows = [monotone.through_walls(faces, some, lifting, c[0], shift[some], term.exchange)]
+    else:
+        outflows = monotone.across_faces(faces, some, lifting, c, shift[some])
+    for local, outflow in zip(found, outflows, strict=True):
+        _blend(local, outflow, lifting.basis, some, share, slopes)
+
+
+def _blend(
+    local: Local,
+    outflow: monotone.Outflow,
+    basis: Bernstein,
+    some: Indices,
+    share: Array,
+    slopes: Iterable[Array],
+) -> None:
+    """Replace a share of some integrals. Where all goes, what goes may have overflowed."""
+    is_left, own = share < 1, basis.nodal_moments(outflow.moments)
+    before = np.where(is_left, local.vectors[:, some], 0)
+    local.vectors[:, some] = (1 - share) * before + share * own
+    for matrices, by_coefficients, slope in zip(
+        local.matrices, outflow.slopes, slopes, strict=False
+    ):
+        matrices[some] = (
+            np.where(is_left[:, None, None], matrices[some], 0) * (1 - share)[:, None, None]
+            + basis.nodal_maps(by_coefficients, to_moments=True) * share[:, None, None]
+            + (own - before).T[:, :, None] * slope.T[:, None]
+        )
+
+
+def _vectors(batch: Batch, tests: Tests, traces: Traces) -> Array:
+    along = ((c, traces.direction(trace)) for trace, c in tests.items())
+    pieces: list[Piece] = [((0 if d is None else 1,), c.data, d) for c, d in along]
+    return batch.tables.integrate(pieces, traces.side.dofs.shape)
+
+
+def _matrices(
+    iterate: Iterate, batch: Batch, tests: Tests, own: Traces, m: int, other: Traces
+) -> Array:
+    """Return the derivatives of one side's local vectors by the unknowns of side m."""
+    pieces: list[Piece] = []
+    by_sup_norm: list[Piece] = []
+    by_lifted: dict[int, list[Piece]] = {}
+    for trace, c in tests.items():
+        test = own.direction(trace)
+        order = 0 if test is None else 1
+        for (side, by), slope in c.slopes.items():
+            if side == m and by == SUP_NORM:
+                by_sup_norm.append(((order,), slope, test))
+            elif side == m and (trial := other.direction(by)) is not None:
+                pieces.append(((order, 1), slope, trial if test is None else test[:, None] * trial))
+            elif side == m:
+                group = pieces if other.lifted is None else by_lifted.setdefault(by, [])
+                group.append(((order, 0), slope, test))
+        if trace == FLUX and isinstance(batch, Cells):
+            pieces.append(((1, 1), c.data, batch.metric))
+    nodes, count = other.side.dofs.shape
+    local = batch.tables.integrate(pieces, (count, nodes, nodes))
+    for by, group in by_lifted.items():
+        lifted, more = other.lifted, batch.tables.integrate(group, local.shape)
+        assert lifted is not None
+        slopes = lifted.slopes if by == VALUE else lifted.crowded_slopes
+        more[lifted.steep] = more[lifted.steep] @ slopes
+        local += more
+    if by_sup_norm:
+        vectors = batch.tables.integrate(by_sup_norm, (nodes, count))
+        local += np.einsum("in,jn->nij", vectors, iterate.sup_norm_slope(other.side))
+    return local

@@ -1,0 +1,167 @@
+"""How far an implicit step carries a density, in logarithms, so that no tail underflows.
+
+That gives Newton's method a first guess where there is no past to extrapolate, and tells which
+cells a step will reach.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from ..base.arrays import Array
+from ..forms.loads import Loads
+from ..forms.monotone import TIES
+from ..forms.storage import summed
+from ..forms.variables import EMPTY, Variable, safe_log
+from ..space.bernstein import Bernstein
+from ..space.space import Space
+
+#: No cell's tail is taken to be steeper than this.
+STEEPEST = 100.0
+#: Growth flattens a tail as if it lengthened the step, by at most the inverse of this.
+LEAST_DECAY = 0.01
+#: Processes exchange their tails until none rises by more than this.
+SETTLED = 1e-6
+#: The term ε λ feeds an empty cell with about so many times ε.
+FED_BY_EPSILON = 10
+
+
+class Tails:
+    """Estimates the result of a step from the mean distances to the bounds, around each unknown."""
+
+    def __init__(self, loads: Loads, variable: Variable, borne: float, epsilon: float) -> None:
+        self._loads, self._variable, self._epsilon = loads, variable, epsilon
+        self._borne = min(borne, STEEPEST)
+
+    @property
+    def _space(self) -> Space:
+        return self._loads.discretisation.space
+
+    def guess(self, means: Sequence[Array], tau: float, t: float) -> Array:
+        """Return w, given the logarithms of those means."""
+        logs = [self._distance(bound, mean, tau, t) for bound, mean in enumerate(means)]
+        c = self._variable.from_log_distances(logs)
+        return self._space.from_cells(Bernstein(self._space).nodal(c))
+
+    def fed(self, tau: float, t: float) -> Array | None:
+        """Return about the log u that the loads bring to each unknown; None without loads."""
+        gains = self._gains(0, tau, t)
+        return None if gains is None else highest_of(self._space, safe_log(gains))
+
+    def _gains(self, bound: int, tau: float, t: float) -> Array | None:
+        """Return about how much the loads add to the distance from a bound, on each cell."""
+        if not (self._loads.present or self._epsilon):
+            return None
+        volumes, f = self._space.part.volumes, self._loads.source(t)
+        gains = np.full(len(volumes), FED_BY_EPSILON * float(self._epsilon))
+        if f is not None:
+            gains += tau * self._loads.discretisation.cell_mean(np.abs(f))
+        for faces, a, g, _ in self._loads.exchanges(t):
+            cells = np.asarray(faces.sides[0].cells)
+            # What comes in is spread over the cell, or as far as diffusion takes it.
+            depth = volumes[cells] / faces.measure + np.sqrt(tau * faces.diffusivity)
+            gain = tau * g / depth if a is None else (g - bound) * tau * a / (depth + tau * a)
+            np.maximum.at(gains, cells, np.abs(gain).max(axis=0))
+        return gains
+
+    def _distance(self, bound: int, mean: Array, tau: float, t: float) -> Array:
+        """Return the logarithm of the distance to a bound, as coefficients on each cell."""
+        space, linear, own = self._space, self._linear, mean[self._space.dofs]
+        if (gains := self._gains(bound, tau, t)) is not None:
+            own = np.logaddexp(own, safe_log(gains))
+        if bound:  # a capacity below the largest makes room
+            data = self._loads.discretisation
+            crowding = data.cell_mean(np.abs(data.growth) * (1 / data.capacity - 1))
+            own = np.logaddexp(own, safe_log(np.minimum(tau * crowding, 1)))
+        barycentric, top = space.element.lattice / space.degree, own.max(axis=0)
+        moments = barycentric.T @ np.exp(own - top) * (space.part.volumes / len(own))
+        scales, moments = summed(linear, linear.dofs, top, moments)
+        heights = scales + safe_log(moments) - linear.log_volumes
+        corners = self._reach(heights, tau, 1 - 2 * bound)[linear.dofs]
+        steepness = np.sqrt(self._crossing_times / tau)
+        tail = np.maximum(barycentric @ corners, top - self._fall(steepness))
+        for corner, shares in zip(corners, barycentric.T, strict=True) if space.degree > 1 else ():
+            tail = np.maximum(tail, corner - self._fall(steepness * (1 - shares)[:, None]))
+        joined = highest_of(space.joined, np.maximum(own, tail))[space.joined.dofs]
+        if space.continuous:
+            return joined
+        loose = steepness**2 / TIES[space.degree > 1]  # how far copies keep to their own
+        return np.logaddexp(joined, own + np.log(loose)) - np.log1p(loose)
+
+    def _reach(self, heights: Array, tau: float, sign: int) -> Array:
+        """Return the highest tail that reaches each vertex, from these log densities at them."""
+        n, team, edges = len(heights), self._space.team, self._edges
+        growth = self._growth if len(self._growth) == 1 else self._growth[edges.indices]
+        falls = self._fall(
+            edges.data * np.sqrt(np.maximum(1 / tau - sign * growth, LEAST_DECAY / tau))
+        )
+        indices = np.concatenate([edges.indices, np.arange(n)]).astype(np.int32)
+        indptr = np.append(edges.indptr, edges.nnz + n).astype(np.int32)
+        heights = np.maximum(heights, EMPTY)
+        while True:
+            peak = heights.max() + 1
+            graph = sparse.csr_array(
+                (np.append(falls, peak - heights), indices, indptr), shape=(n + 1, n + 1)
+            )
+            reached = peak - dijkstra(graph, indices=n)[:n]
+            heights = self._linear.layout.share(reached)
+            if not team.any(team.size > 1 and (heights > reached + SETTLED).any()):
+                return heights
+
+    def _fall(self, steepness: Array) -> Array:
+        """Return the fall over a distance of so many √(Dτ): that much, or less if it is lifted."""
+        borne = np.minimum(steepness, self._borne)
+        stretch = np.divide(
+            np.sinh(borne / 2), borne, out=np.full(borne.shape, 0.5), where=borne > 0
+        )
+        return 2 * np.arcsinh(steepness * stretch)
+
+    @cached_property
+    def _linear(self) -> Space:
+        return self._space.sibling(1, continuous=True)
+
+    @cached_property
+    def _growth(self) -> Array:
+        """The mean of r around each vertex, or its one value."""
+        data = self._loads.discretisation
+        if self._space.team.any(data.growth.size > 1):
+            return self._linear.from_cells(data.cell_mean(data.growth))
+        return data.growth.ravel()
+
+    @cached_property
+    def _crossing_times(self) -> Array:
+        return self._space.part.diameters**2 / self._loads.discretisation.diffusivity
+
+    @cached_property
+    def _edges(self) -> sparse.csr_array:
+        """The root of the time in which diffusion crosses each edge."""
+        p, t = self._space.part.mesh.p, self._linear.dofs.astype(np.int32)
+        mean = self._loads.discretisation.cell_mean(self._loads.discretisation.diffusion)
+        inverse = None if mean.ndim == 1 else np.linalg.inv(np.moveaxis(mean, -1, 0))
+        pairs, rates = list(combinations(range(len(t)), 2)), []
+        for i, j in pairs:
+            edge = p[:, t[i]] - p[:, t[j]]
+            if inverse is None:
+                rates.append(mean / np.einsum("in,in->n", edge, edge))
+            else:
+                rates.append(1 / np.einsum("in,nij,jn->n", edge, inverse, edge))
+        ends = tuple(np.concatenate([t[pair[k]] for pair in pairs]) for k in (0, 1))
+        # The real part sums the rates of an edge's cells, and the imaginary part counts them.
+        upper = sparse.coo_array(
+            (np.concatenate(rates) + 1j, ends), (self._linear.size,) * 2
+        ).tocsr()
+        upper.data = np.sqrt(upper.data.imag / upper.data.real)
+        return upper + upper.T
+
+
+def highest_of(space: Space, by_cell: Array) -> Array:
+    """Return at each unknown the highest of the values that its cells have for it."""
+    highest = np.full(space.size, EMPTY)
+    np.maximum.at(highest, space.dofs.ravel(), np.broadcast_to(by_cell, space.dofs.shape).ravel())
+    return space.layout.share(highest)
