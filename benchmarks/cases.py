@@ -1,11 +1,15 @@
 """The benchmark problems, as skfkpp solves them. Each function times nothing itself."""
 
+from pathlib import Path
+
 import numpy as np
 import skfem
 
 import skfkpp
 
 DG_STEPS, DG_DT, DG_INITIAL = 10, 0.1, (0.8, 2.0)
+#: The final mass on the slice, by converged finite volumes.
+SLICE_MASS = 1769
 
 
 def box(dim, cells):
@@ -29,6 +33,17 @@ def radial(scheme, cells, **settings):
     mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 40, cells + 1)] * 2)
     problem = skfkpp.Problem(mesh, lambda x: np.exp(-(x[0] ** 2 + x[1] ** 2) / 4) / 2)
     return skfkpp.solve(problem, scheme, t_end=10, **settings)
+
+
+def tumour_slice():
+    """Grow a tumour in the slice of a brain for a year, with default settings."""
+    problem = skfkpp.Problem(
+        skfkpp.load_mesh(Path(__file__).resolve().parents[1] / "meshes" / "brain_slice.msh"),
+        lambda x: 0.8 * np.exp(-((x[0] - 28) ** 2 + (x[1] - 28) ** 2) / 4),
+        diffusion={"white": 0.13, "grey": 0.013},
+        growth=0.025,
+    )
+    return skfkpp.solve(problem, t_end=365)
 
 
 def paper():

@@ -114,6 +114,26 @@ def brain(threads, case, numba_steps):
     return dict(zip(runs, race(*runs.values()), strict=True))
 
 
+def real(threads, case):
+    """Time a scheme in λ with default settings, beside the baseline on the fast tumour."""
+    import brain
+    import cases
+    from peers.stencil import numpy_baseline
+
+    voxels, tumour = brain.voxels(), brain.TUMOURS["fast"]
+    cases.dg(cases.box(2, 50), 1, linear_solver="iterative")  # loads the kernels
+    _, baseline = timed(lambda: numpy_baseline(voxels, tumour))
+    points, cells, tissue = brain.tetrahedra(voxels)
+    mesh, began = brain.mesh_of(points, cells), time.perf_counter()
+    if case == "slice":
+        solution, mass = cases.tumour_slice(), cases.SLICE_MASS
+    else:
+        solution, mass = brain.solve(mesh, tissue, tumour, "cg-lambda"), tumour.mass
+    figures = {"seconds": time.perf_counter() - began, "baseline": baseline, "peak": peak_memory()}
+    print(solution.stats, file=sys.stderr)
+    return {"error": solution.history.mass[-1] / mass - 1, "steps": solution.stats.steps, **figures}
+
+
 def fine_brain(threads):
     import brain
 

@@ -63,6 +63,15 @@ def brain():
     )
 
 
+def real():
+    table("Case", "Scheme", "Steps", "Seconds", "Times NumPy's", "Error of the mass", "Peak memory")
+    for case, scheme in ("slice", "`dg-lambda`"), ("brain", "`cg-lambda`"):
+        run = measure("real", case=case)
+        cost = f"{run['seconds']:.1f}", f"{run['seconds'] / run['baseline']:.1f}"
+        rest = f"{run['error']:+.1%}", f"{run['peak'] / 1e9:.1f} GB"
+        row(case, scheme, str(run["steps"]), *cost, *rest)
+
+
 def fibres():
     table("Cells", "`p1-lumped`", "Error", "NumPy", "Error", "Speed-up")
     run = measure("fibres", size=2, h=2, steps=700)
@@ -193,6 +202,8 @@ def plot():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (brain, fibres, dg, radial, scaling, small, plot)}
+    parts = {
+        part.__name__: part for part in (brain, real, fibres, dg, radial, scaling, small, plot)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()
