@@ -37,6 +37,8 @@ class Derivative(IntEnum):
     NONE = 0
     LAGGED = 1
     EXACT = 2
+    #: As `LAGGED`, and without the derivative of the blend on faces.
+    FROZEN = 3
 
 
 class Assembler:
@@ -61,6 +63,7 @@ class Assembler:
         pattern = self._pattern(with_faces) if derivative else None
         exact = derivative is Derivative.EXACT
         iterate = Iterate(self.discretisation, w, moment, bool(derivative), exact)
+        iterate.frozen = derivative is Derivative.FROZEN
         scales = self.variable.log_mobility(Dual(w, {})).data
         residual, entries = np.zeros(len(w)), np.zeros(pattern.size if pattern else 0)
         if with_faces:

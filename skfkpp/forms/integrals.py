@@ -48,7 +48,7 @@ def integrals(
         return [_on_steep_cells(iterate, batch, tests[0], traces[0], work)]
     found = [_plain(iterate, batch, own, traces, k) for k, own in enumerate(tests)]
     if work.lifting is not None and isinstance(batch, Faces):
-        _blend_on_faces(found, batch, traces, work)
+        _blend_on_faces(found, batch, traces, work, iterate.frozen)
     return found
 
 
@@ -94,7 +94,9 @@ def _attribute(local: Local, lifted: Lifted, at_bounds: AtBounds) -> None:
         matrices[steep] = attributed + lifted.curvature(moments, at_bounds)
 
 
-def _blend_on_faces(found: list[Local], faces: Faces, traces: Sequence[Traces], work: Work) -> None:
+def _blend_on_faces(
+    found: list[Local], faces: Faces, traces: Sequence[Traces], work: Work, frozen: bool
+) -> None:
     lifting, shift, term = work.lifting, traces[0].shift, work.terms[0]
     assert lifting is not None and shift is not None
     nodal, is_wall = [side.nodal for side in traces], len(traces) == 1
@@ -110,7 +112,8 @@ def _blend_on_faces(found: list[Local], faces: Faces, traces: Sequence[Traces], 
     share, slopes = np.zeros(len(some)), np.zeros((len(traces), len(nodal[0]), len(some)))
     for blend, signs in given:
         left = 1 - blend.share[some]
-        slopes = slopes * left + signs[:, None, None] * (blend.slopes[:, some] * (1 - share))
+        if not frozen:
+            slopes = slopes * left + signs[:, None, None] * (blend.slopes[:, some] * (1 - share))
         share = 1 - (1 - share) * left
     c = [lifting.basis.coefficients(values[:, some]) for values in nodal]
     if isinstance(term, BorderTerm) and term.exchange is not None:

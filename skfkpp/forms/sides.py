@@ -32,6 +32,9 @@ class Moment(NamedTuple):
 class Iterate:
     """The coefficients at which a form is assembled, and what all batches need of them."""
 
+    #: Whether the blend on faces counts as constant.
+    frozen = False
+
     def __init__(
         self, discretisation: Discretisation, w: Array, moment: Moment, varied: bool, exact: bool
     ) -> None:

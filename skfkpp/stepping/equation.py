@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..space.selection import Selection
 from .checks import check_step, check_upper_bound
 from .holding import Holding
 from .level import Level
-from .newton import TOLERANCE, Newton, Task
+from .newton import TOLERANCE, Care, Newton, Task
 from .state import Anchor, State
 from .stepper import StepFailure
 from .tails import Tails
@@ -107,10 +108,10 @@ class StepEquation:
             self.cut(old.distances[0][0], t),
             bool(guesses) and self._is_steep(guesses[0]),
         )
-        for guess, careful in self._attempts(old, tau, t, guesses, effort):
-            limit = CAREFUL_ITERATIONS if careful else effort.value
+        for guess, care in self._attempts(old, tau, t, guesses, effort):
+            limit = CAREFUL_ITERATIONS if care else effort.value
             try:
-                w = self._newton.solve(task, guess, limit, careful)
+                w = self._newton.solve(task, guess, limit, care)
                 with self.stats.timing("diagnostics"):
                     new = self._level(old, w, tau, t)
                     if not self.loads.present:
@@ -127,15 +128,15 @@ class StepEquation:
 
     def _attempts(
         self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
-    ) -> Iterator[tuple[Array, bool]]:
+    ) -> Iterator[tuple[Array, Care]]:
         tried = list(guesses[:1] if effort is Effort.QUICK else guesses)
-        yield from ((guess, False) for guess in tried)
+        yield from ((guess, Care.NONE) for guess in tried)
         if self.variable.bounds and effort is Effort.FULL:
             cold = self._cold_guess(old, tau, t)
             if not tried or self.space.team.any((cold != tried[0]).any()):
                 tried.append(cold)
-                yield cold, False
-            yield from ((guess, True) for guess in tried[-2:])
+                yield cold, Care.NONE
+            yield from product(tried[-2:], (Care.DAMPED, Care.FROZEN))
 
     def _cold_guess(self, old: Level, tau: float, t: float) -> Array:
         with self.stats.timing("first guess"):

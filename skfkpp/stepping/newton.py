@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from enum import IntEnum
 from functools import partial
 from math import isfinite, log
 from typing import NamedTuple
@@ -34,7 +35,7 @@ STALLS, WILD = 10, 2.0
 #: An update takes at most this share of the distance to a bound.
 FALL = 0.8
 #: A careful iteration takes this share of the updates above this size.
-DAMPING, DAMPED = 0.3, 0.05
+DAMPING, DAMPED = 0.3, 0.003
 #: So far below the cut, a node is not waited for.
 HIDDEN = 3.0
 #: Rows are scaled by the density, so a preconditioner fails once a logarithm has moved this far.
@@ -48,6 +49,16 @@ ROUGH_SOLVE, LAST_SOLVE, SMALL = 1e-2, 0.1, 1e-4
 
 #: Maps an update to its largest entry, the largest that matters, and its weighted size.
 Measure = Callable[[Array], Array]
+
+
+class Care(IntEnum):
+    """How carefully to iterate. Each way is slower than the one before."""
+
+    NONE = 0
+    #: Damped updates end a cycle.
+    DAMPED = 1
+    #: The blend on faces can fold the equations. An iteration that ignores its slope passes a fold.
+    FROZEN = 2
 
 
 class Task(NamedTuple):
@@ -83,11 +94,8 @@ class Newton:
         self.linear = LinearSolver(selection.unknowns.layout, transfers(selection), choice, stats)
         self._active, self._basis = selection.unknowns.active, Bernstein(selection.space)
 
-    def solve(self, task: Task, w: Array, limit: int, careful: bool) -> Array:
-        """Return a root of the equation near w, or raise `StepFailure`.
-
-        A `careful` iteration damps its updates, which is slower but ends a cycle.
-        """
+    def solve(self, task: Task, w: Array, limit: int, care: Care) -> Array:
+        """Return a root of the equation near w, or raise `StepFailure`."""
         equation, bounds, cut, is_steep = task
         w = w if bounds is None else np.clip(w, *bounds)
         derivative, previous, smallest, stalled = Derivative.LAGGED, np.inf, np.inf, 0
@@ -105,7 +113,7 @@ class Newton:
                 self._forget_if_stale(w)
             change, accuracy = self._direction(system, measure)
             anywhere, largest, size = measure(change[self._active])
-            w = self._updated(w, -DAMPING * change if careful and size > DAMPED else -change, cut)
+            w = self._updated(w, -DAMPING * change if care and size > DAMPED else -change, cut)
             w = w if bounds is None else np.clip(w, *bounds)
 
             rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
@@ -116,9 +124,11 @@ class Newton:
             if derivative is Derivative.EXACT and rate > 0.5 and size <= 10 * TOLERANCE:
                 return w  # rounding keeps it from going lower
             stalled = 0 if size < 0.9 * smallest or largest < WILD else stalled + 1
-            if stalled > (4 * STALLS if careful else STALLS):
+            if stalled > (4 * STALLS if care else STALLS):
                 break
-            if anywhere > FAR:
+            if care is Care.FROZEN and size > DAMPED:
+                derivative = Derivative.FROZEN
+            elif anywhere > FAR:
                 derivative = Derivative.LAGGED
             elif size > NEAR or (isfinite(previous) and rate > GOOD_RATE):
                 derivative = Derivative.EXACT
