@@ -28,7 +28,7 @@ def run(problem, scheme, dt, steps=3, **options):
 
 @DISCS
 @pytest.mark.parametrize("dt", [1e-3, 1 / 6, None])
-@pytest.mark.parametrize("degree", [1, 2, pytest.param(3, marks=slow)])
+@pytest.mark.parametrize("degree", [1, *(pytest.param(p, marks=slow) for p in (2, 3))])
 @pytest.mark.parametrize("scheme", ["dg-lambda", "dg-logit", "cg-lambda", "cg-logit"])
 def test_disc(scheme, degree, dt, diffusion):
     problem = skfkpp.Problem(irregular(2, 12), ball, diffusion=diffusion)

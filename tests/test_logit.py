@@ -11,7 +11,7 @@ pytestmark = [coarse_on_purpose, pytest.mark.parametrize("scheme", ["cg-logit", 
 
 @pytest.mark.parametrize("stepping", [{"dt": 1 / 3}, {"dt": 1 / 3, "method": "bdf4"}, {}])
 @pytest.mark.parametrize(
-    "degree", [1, 2, *(pytest.param(p, marks=pytest.mark.slow) for p in (3, 4))]
+    "degree", [1, *(pytest.param(p, marks=pytest.mark.slow) for p in (2, 3, 4))]
 )
 def test_from_exactly_0_and_1_to_beyond_machine_precision(scheme, degree, stepping):
     solution = solve(step(height=1), scheme, degree=degree, t_end=90, **stepping)

@@ -109,11 +109,9 @@ class LiftedEquation(StepEquation):
             swamped, heights = fed > heights + SWAMPED, np.maximum(heights, fed)
             if guesses and team.any((swamped & (heights > self.cut(heights, t))).any()):
                 guesses = [self._cold_guess(old, tau, t), *guesses]
-        if old.t == 0 or not guesses:
-            is_faint = team.any(heights.min() < self.cut(heights, t) - MARGIN)
-            cold = self._cold_guess(old, tau, t) if is_faint or not guesses else guesses[0]
-            guesses, unknown, narrows = guesses or [cold], Level.idle, is_faint and self._can_narrow
-            self._work_on(self._reached(cold, heights, t) if narrows else None)
+        if not guesses:  # gentle data bring one, and keep all cells: a rim would only roughen them
+            guesses, unknown = [self._cold_guess(old, tau, t)], Level.idle
+            self._work_on(self._reached(guesses[0], heights, t) if self._can_narrow else None)
         while True:
             must_widen = self._height_of_rim(heights, t) > 0
             if must_widen or team.any(0 < len(unknown) != len(self.form.selection.idle)):
