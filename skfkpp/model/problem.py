@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -10,11 +10,14 @@ import numpy as np
 import skfem
 
 from ..base.arrays import Indices
-from ..base.errors import InputError, unknown_name
+from ..base.errors import InputError
 from ..mesh.descent import faces_of, faces_within
+from ..mesh.seams import Seam
 from ..mesh.simplices import Simplices, as_simplices
 from .boundary import Condition, Dirichlet, Flux, Robin
 from .coefficients import Coefficient, Sign
+from .named import named_facets
+from .periodic import seams_of
 from .points import Points, centres
 
 #: The cells in which a new problem tries each function.
@@ -41,6 +44,7 @@ class Model(NamedTuple):
     capacity: Coefficient
     source: Coefficient | None
     borders: list[Border]
+    seams: list[Seam]
 
     @property
     def has_loads(self) -> bool:
@@ -60,6 +64,8 @@ class Model(NamedTuple):
             if isinstance(item, Border):
                 faces = faces_within(self.mesh, step, item.cells, item.opposite)
                 return Border(item.kind, moved(item.values), *faces)
+            if isinstance(item, Seam):
+                return item.on(self.mesh, step)
             if isinstance(item, dict):
                 return {name: moved(value) for name, value in item.items()}
             if isinstance(item, list):
@@ -93,6 +99,9 @@ class Problem:
     boundary : dict, optional
         A `Dirichlet`, `Flux` or `Robin` condition for each name in ``mesh.boundaries``.
         The rest of the boundary has no flux.
+    periodic : list of pairs of str, optional
+        Pairs of boundaries, such as ``[("left", "right")]``, whose faces match by a translation.
+        What leaves through the one enters through the other.
 
     Attributes
     ----------
@@ -115,10 +124,12 @@ class Problem:
         capacity: Any = 1,
         source: Any = None,
         boundary: Mapping[str, Condition] | None = None,
+        periodic: Sequence[tuple[str, str]] | None = None,
     ) -> None:
         simplices = as_simplices(mesh)
         self.mesh = simplices.mesh
         has_source = source is not None and not (np.isscalar(source) and source == 0)
+        borders = _borders(boundary, simplices)
         self._model = model = Model(
             self.mesh,
             Coefficient("initial", initial, simplices, "not negative"),
@@ -126,7 +137,8 @@ class Problem:
             Coefficient("growth", growth, simplices),
             Coefficient("capacity", capacity, simplices, "positive"),
             Coefficient("source", source, simplices, timed=True) if has_source else None,
-            _borders(boundary, simplices),
+            borders,
+            seams_of(periodic, self.mesh, [(b.cells, b.opposite) for b in borders]),
         )
 
         # Arrays are checked whole. A run checks each value that it takes from a function.
@@ -155,27 +167,15 @@ def _borders(boundary: Mapping[str, Condition] | None, simplices: Simplices) -> 
             f"boundary must be a dict by boundary name, such as {{'left': Dirichlet(0)}}, "
             f"not {boundary!r}."
         )
-    mesh = simplices.mesh
-    names = mesh.boundaries or {}
     borders: list[Border] = []
     taken: dict[str, Indices] = {}
     for name, condition in boundary.items():
-        if not names:
-            raise InputError(
-                f"Unknown boundary {name!r}: the mesh has no named boundaries. Name them with "
-                "mesh.with_boundaries or mesh.with_defaults."
-            )
-        if name not in names and str(name) not in names:
-            raise unknown_name("boundary", name, names)
+        facets = named_facets(simplices.mesh, name)
         if not isinstance(condition, Dirichlet | Flux | Robin):
             raise InputError(
                 f"Boundary {name!r} has the condition {condition!r}. "
                 "Use Dirichlet(g), Flux(g) or Robin(a, g)."
             )
-        facets = np.unique(np.asarray(names[name if name in names else str(name)], dtype=int))
-        if len(facets) == 0 or (mesh.f2t[1, facets] >= 0).any():
-            fault = "has faces inside the domain" if len(facets) else "has no faces"
-            raise InputError(f"Boundary {name!r} {fault}. Choose faces on the domain's border.")
         for other, faces in taken.items():
             if np.isin(facets, faces).any():
                 raise InputError(
