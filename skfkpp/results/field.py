@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..mesh.image import Image, require_image
+from ..model import images  # noqa: F401 (registers an image as a coefficient)
 from ..model.coefficients import Reader, reader_of
+from ..space.raster import voxels_in
 from ..space.slices import slices
 from .norms import checked_norm, distance, outside_error
 from .piecewise import Piecewise
@@ -88,6 +91,31 @@ class Field:
             found = function.at(cells, reference)
             values[chosen] = found if outside is None else np.where(cells < 0, outside, found)
         return values.reshape(x.shape[1:])
+
+    def to_image(self, like: Image, *, outside: float | None = None) -> Image:
+        """Return the values at the centres of an image's voxels.
+
+        Parameters
+        ----------
+        like : Image
+            The grid. The result has its `affine`, `crs` and `header`, and so overlays it.
+        outside : float, optional
+            The value outside the mesh: by default 0. For an arrival time, where 0 would mean "at
+            once", it is NaN, as wherever else the front never came.
+
+        Returns
+        -------
+        Image
+        """
+        function, like = whole(self), require_image(like, "The argument of to_image")
+        part, grid = function.space.part, ("voxels", like.shape, like.affine.tobytes())
+        voxels, cells, reference = part.kept.get_or_make(grid, lambda: voxels_in(part.mesh, like))
+        if outside is None:
+            outside = np.nan if self.name.startswith("arrival") else 0
+        values = np.full(like.shape, outside, dtype=float)
+        for chosen in slices(len(voxels), 1):
+            values.flat[voxels[chosen]] = function.at(cells[chosen], reference[:, chosen])
+        return like.with_values(values)
 
     def error(self, exact: Callable[[Array], ArrayLike] | float, norm: str = "L2") -> float:
         """Return a norm of the difference from a function.

@@ -1,0 +1,174 @@
+"""An array of voxels, and where they lie."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.arrays import Array
+from ..base.errors import InputError
+
+#: A point this close to a wall between voxels, in units of their size, lies on it. Files hold
+#: their affines in single precision, so two that mean one grid differ by up to a tenth of this.
+ON_WALL = 1e-4
+
+
+class Image:
+    """Values on a grid of voxels in 1D, 2D or 3D: a scan, a map or a result.
+
+    It serves as a coefficient or as initial data on any mesh that it covers. Each cell then takes
+    the exact mean of the voxels in it.
+
+    Parameters
+    ----------
+    values : array_like
+        The first d axes run over the voxels. Vectors have one more of length d, and tensors two,
+        with components along the world's axes. NaN, or a masked entry, means no data.
+    affine : array_like of shape (d + 1, d + 1)
+        The map from a voxel's indices, with a 1 appended, to the coordinates of its centre.
+    crs : str, optional
+        The coordinate system of a map, such as ``"EPSG:32633"``, for a GeoTIFF to state.
+    header : dict, optional
+        What else a file said of its grid. `save` repeats it, so that viewers overlay the two.
+
+    Attributes
+    ----------
+    values, affine : ndarray
+        Copies of those given.
+    crs : str or None
+    header : dict
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        affine: ArrayLike,
+        *,
+        crs: str | None = None,
+        header: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.values, self.affine = _checked_values(values), _checked_affine(affine)
+        self.crs, self.header = None if crs is None else str(crs), dict(header or {})
+        if self.values.ndim < self.dim or self.values.size == 0:
+            raise InputError(
+                f"The values have shape {self.values.shape}, but the affine is that of a "
+                f"{self.dim}D image. An image of d dimensions has a (d + 1) × (d + 1) affine, "
+                "and at least one voxel along each of d axes."
+            )
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the space."""
+        return len(self.affine) - 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of voxels along each axis."""
+        return self.values.shape[: self.dim]
+
+    @property
+    def spacing(self) -> Array:
+        """The size of a voxel along each axis."""
+        return np.linalg.norm(self.affine[:-1, :-1], axis=0)
+
+    def centres(self) -> Array:
+        """Return the coordinates of all voxels, of shape ``(dim, *shape)``."""
+        return to_world(self, np.indices(self.shape) + 0.5)
+
+    def with_values(self, values: ArrayLike) -> Image:
+        """Return other values on the same grid, with the same `crs` and `header`."""
+        image = Image(values, self.affine, crs=self.crs, header=self.header)
+        if image.shape != self.shape:
+            raise InputError(
+                f"The values have shape {image.values.shape}, but the image has {self.shape} "
+                "voxels. Give a value for each."
+            )
+        return image
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NIfTI file (``.nii``, ``.nii.gz``) or, in 2D, a GeoTIFF (``.tif``)."""
+        from ..files.images import save_image
+
+        save_image(self, path)
+
+    def __copy__(self) -> Image:
+        return self.with_values(self.values)
+
+    def __repr__(self) -> str:
+        shape, size = " × ".join(map(str, self.shape)), " × ".join(f"{h:.4g}" for h in self.spacing)
+        parts = self.values.shape[self.dim :]
+        return f"<Image of {shape} voxels of size {size}{f', each {parts}' if parts else ''}>"
+
+
+def require_image(given: Any, role: str) -> Image:
+    """Return an argument that must be an image."""
+    if not isinstance(given, Image):
+        raise InputError(
+            f"{role} must be a skfkpp.Image, not {type(given).__name__}. Read a file with "
+            "skfkpp.load_image(path), or wrap an array as skfkpp.Image(values, affine)."
+        )
+    return given
+
+
+def to_world(image: Image, places: Array) -> Array:
+    """Return the coordinates of places ``(dim, ...)`` in a grid whose voxel i spans (i, i + 1)."""
+    flat = image.affine[:-1, :-1] @ (places.reshape(image.dim, -1) - 0.5) + image.affine[:-1, -1:]
+    return flat.reshape(places.shape)
+
+
+def to_grid(image: Image, x: Array) -> Array:
+    """Return the places of points ``(dim, n)``, as `to_world` takes them."""
+    if len(x) != image.dim:
+        raise InputError(
+            f"The image is {image.dim}D, but the mesh is {len(x)}D. Give an image of the mesh's "
+            "dimension; a slice needs the rows and columns of the affine that belong to it."
+        )
+    places = np.linalg.inv(image.affine[:-1, :-1]) @ (x - image.affine[:-1, -1:]) + 0.5
+    walls = np.rint(places)
+    return np.where(np.abs(places - walls) < ON_WALL, walls, places)
+
+
+def extents(image: Image, x: Array) -> str:
+    """Say where an image lies, and where a mesh with these vertices does."""
+    corners = np.indices((2,) * image.dim).reshape(image.dim, -1) * np.array(image.shape)[:, None]
+    boxes = [
+        " × ".join(f"({row.min():.7g}, {row.max():.7g})" for row in points)
+        for points in (to_world(image, corners), x)
+    ]
+    return f"The image spans {boxes[0]}, and the mesh {boxes[1]}."
+
+
+def _checked_values(given: Any) -> Array:
+    try:
+        values = np.array(given, order="C")
+    except ValueError:
+        values = np.array(None)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"An image's values must be an array of real numbers, not {given!r:.60}.")
+    return np.where(given.mask, np.nan, values) if np.ma.is_masked(given) else values
+
+
+def _checked_affine(given: Any) -> Array:
+    try:
+        affine = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        affine = np.array(np.nan)
+    if affine.shape not in ((2, 2), (3, 3), (4, 4)) or not np.isfinite(affine).all():
+        raise InputError(
+            f"The affine is {given!r:.60}. Give a finite (d + 1) × (d + 1) matrix, such as "
+            "numpy.diag([2, 2, 2, 1]) for 3D voxels of size 2."
+        )
+    if not np.allclose(affine[-1], np.eye(len(affine))[-1], rtol=0, atol=1e-12):
+        raise InputError(
+            f"The affine's last row is {affine[-1].tolist()}. Make it zeros and a final 1: the "
+            "first voxel's centre belongs in the last column."
+        )
+    if np.linalg.matrix_rank(affine[:-1, :-1]) < len(affine) - 1:
+        raise InputError(
+            f"The affine {affine.tolist()} is singular. Give the voxels a size along each axis."
+        )
+    return affine

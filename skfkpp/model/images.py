@@ -1,0 +1,88 @@
+"""An image as a coefficient: its mean over each cell."""
+
+from __future__ import annotations
+
+import numpy as np
+import skfem
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from ..base.arrays import Array, Indices
+from ..base.errors import InputError
+from ..mesh.image import Image, extents
+from ..mesh.kept import kept
+from ..mesh.overlaps import overlaps
+from .coefficients import Reader, reader_of
+from .points import Points
+
+
+class CellMeans:
+    """Reads the mean over each cell of the voxels that have data.
+
+    A mesh's border seldom follows the voxels. So a cell without data takes those of the nearest
+    voxel, if that is no farther than the size of a cell and of a voxel.
+    """
+
+    is_cellwise = True
+
+    def __init__(self, image: Image, mesh: skfem.Mesh) -> None:
+        parts, dim = image.values.shape[image.dim :], image.dim
+        grid = "overlaps", image.shape, image.affine.tobytes()
+        weights = kept(mesh).get_or_make(grid, lambda: overlaps(mesh, image))
+        if parts not in ((), (dim,), (dim, dim)):
+            raise InputError(
+                f"Each voxel of the image holds an array of shape {parts}. A coefficient has one "
+                f"number, a vector ({dim},) or a tensor {dim, dim}. Choose a band, as in "
+                "image.with_values(image.values[..., 0])."
+            )
+        values = image.values.reshape(weights.shape[1], -1).astype(float, copy=False)
+        known = ~np.isnan(values).any(axis=1)
+        means, empty = _means(weights, values, known)
+        self._uncovered, self._extents = empty, extents(image, mesh.p)
+        if len(empty) and known.any():
+            nearest, close = _nearest(image, known, mesh, empty)
+            means[empty], self._uncovered = values[nearest], empty[~close]
+        self._means = np.ascontiguousarray(means.T).reshape(*parts, 1, -1)
+        self._means.flags.writeable = False
+
+    def __call__(self, points: Points, t: float) -> Array:
+        """Return the values in the points' cells. An image for one region need cover no other."""
+        if len(self._uncovered) and (missed := np.isin(points.cells, self._uncovered)).any():
+            where = ", ".join(f"{x:.7g}" for x in points.x[:, 0, missed.argmax()])
+            raise InputError(
+                f"The image has no data at x = ({where}), in the mesh. {self._extents} Check that "
+                "both have the same coordinates and units. Fill voxels that are NaN, or leave "
+                "them out of the mesh."
+            )
+        return self._means if points.everywhere else self._means[..., points.cells]
+
+
+@reader_of.register
+def _reader(given: Image, mesh: skfem.Mesh) -> tuple[Reader, None]:
+    return CellMeans(given, mesh), None
+
+
+def _means(weights: sparse.csr_array, values: Array, known: Array) -> tuple[Array, Indices]:
+    """Return the means over the known voxels, and the cells that have none."""
+    if not known.all():
+        weights = weights.copy()
+        weights.data *= known[weights.indices]
+        weights.eliminate_zeros()
+    counts, found = np.diff(weights.indptr), values.take(weights.indices, axis=0)
+    if (counts == 1).all():
+        return found, np.empty(0, int)
+    starts, means = weights.indptr[:-1][counts > 0], np.zeros((len(counts), values.shape[1]))
+    totals = np.add.reduceat(weights.data, starts)[:, None]
+    # Rounding must not take a mean beyond the values, which may be at a bound.
+    bounds = np.minimum.reduceat(found, starts), np.maximum.reduceat(found, starts)
+    means[counts > 0] = np.clip((weights @ values)[counts > 0] / totals, *bounds)
+    return means, np.flatnonzero(counts == 0)
+
+
+def _nearest(image: Image, known: Array, mesh: skfem.Mesh, cells: Indices) -> tuple[Indices, Array]:
+    """Return the known voxel nearest to each cell, and whether that is close."""
+    voxels, corners = np.flatnonzero(known), mesh.p[:, mesh.t[:, cells]]
+    tree = KDTree(image.centres().reshape(image.dim, -1)[:, voxels].T, balanced_tree=False)
+    sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=0) + image.spacing.max()
+    distances, nearest = tree.query(corners.mean(axis=1).T, distance_upper_bound=sizes.max())
+    return voxels[nearest % len(voxels)], distances <= sizes
