@@ -1,5 +1,6 @@
 """The script that test_mpi.py starts on each process. It writes what that process saw."""
 
+import gc
 import json
 import sys
 from pathlib import Path
@@ -96,6 +97,18 @@ def failures(rank, last, folder):
             yield type(error).__name__, str(error), steps
 
 
+def objects_left():
+    """Return the kinds of PETSc object that a run leaves, if Python never collects a cycle."""
+    from petsc4py import PETSc
+
+    gc.collect()
+    gc.disable()
+    run("window 2D", backend="petsc")
+    found = [type(o).__name__ for o in gc.get_objects() if isinstance(o, PETSc.Object) and o]
+    gc.enable()
+    return found
+
+
 if __name__ == "__main__":
     from mpi4py import MPI
 
@@ -120,4 +133,5 @@ if __name__ == "__main__":
         )
         resumed = run(name, backend="petsc", checkpoint=folder / f"{name} given.npz", resume=True)
         seen[f"{name} resumed"] = summary(resumed)
+    seen["objects left"] = objects_left()
     (folder / f"{rank}.json").write_text(json.dumps(seen))

@@ -61,6 +61,8 @@ def test_processes_together_give_the_serial_result(size, tmp_path):
     for name in CASES:
         assert_close(seen[0][name], name)
 
+    assert seen[0]["objects left"] == ["Vec"]  # the one that holds the communicator
+
     kinds = [(kind, steps) for kind, _, steps in seen[0]["failures"]]
     assert kinds == [
         ("ZeroDivisionError", None),

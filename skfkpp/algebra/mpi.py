@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from mpi4py import MPI
 
 from ..base.arrays import Indices
+from .collector import Collector
 from .partition import partition
 from .team import Team
 
@@ -22,6 +23,11 @@ class MpiTeam(Team):
     Every message carries a slot for an exception. A process that fails sends one more message
     with its exception in that slot, which the others receive in place of their next value. So
     no process is left waiting, provided that each other collective call follows a message.
+
+    Attributes
+    ----------
+    collector : Collector
+        PETSc's objects. None of them outlasts the outermost block of `together`.
     """
 
     def __init__(self) -> None:
@@ -29,6 +35,7 @@ class MpiTeam(Team):
         self.comm = MPI.COMM_WORLD
         self.size, self.rank = self.comm.size, self.comm.rank
         self._depth, self._all_know = 0, False
+        self.collector = Collector()
 
     def gather(self, value: T) -> list[T]:
         """Return each process's value, or raise the first one's exception."""
@@ -57,6 +64,8 @@ class MpiTeam(Team):
         finally:
             self._depth -= 1
             self._all_know &= self._depth > 0
+            if self._depth == 0:
+                self.collector.clear()
 
     def swap(self, values: list[T]) -> list[T]:
         """Send each process its entry of `values`, and return what each sent here."""

@@ -12,29 +12,45 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from ..base.arrays import Array
+from .collector import Bundle
 from .direct import is_cheap, is_cheap_level
 from .layout import Layout
+from .mpi import MpiTeam
 from .nodes import node_smoother
 from .systems import Accuracy, Solved, System
 from .transfer import Transfer
+
+
+@cache
+def _communicator() -> tuple[Any, Any]:
+    """Return a communicator of our own, and a vector that keeps PETSc's copy of it alive.
+
+    At exit, PETSc collects the garbage of the world's, but only on the processes that have some.
+    """
+    comm = MPI.COMM_WORLD.Dup()
+    return comm, PETSc.Vec().create(comm)
 
 
 class Spread:
     """A layout in PETSc's terms, which number the unknowns process by process."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.comm, self.block = layout, layout.team.comm, layout.block
+        assert isinstance(layout.team, MpiTeam)
+        self.layout, self.team, self.block = layout, layout.team, layout.block
         self.owned = np.arange(layout.size)[layout.owned]
         counts = layout.team.gather(len(self.owned))
         self.sizes = len(self.owned), sum(counts)
         numbers = np.zeros(layout.size, dtype=PETSc.IntType)
         numbers[self.owned] = sum(counts[: layout.team.rank]) + np.arange(len(self.owned))
         self.numbers = layout.share(numbers)
+        self.meet()
+        self.comm = _communicator()[0]
 
-    def matrix(self, local: Any, columns: Spread | None = None) -> Any:
+    def matrix(self, bundle: Bundle, local: Any, columns: Spread | None = None) -> Any:
         """Return the distributed matrix with this process's rows of a local one."""
         block = self.block if columns is None else 1
         columns = columns or self
@@ -47,39 +63,40 @@ class Spread:
         indptr = np.concatenate([[0], np.cumsum(lengths[keep])]).astype(PETSc.IntType)
         csr = indptr, (columns.numbers[::block] // block)[rows.indices[chosen]], rows.data[chosen]
         self.meet()
-        PETSc.garbage_cleanup(self.comm)  # parallel objects are only freed together
         create = PETSc.Mat().createBAIJ if block > 1 else PETSc.Mat().createAIJ
-        return create((self.sizes, columns.sizes), block, csr=csr, comm=self.comm)
+        return bundle.add(create((self.sizes, columns.sizes), block, csr=csr, comm=self.comm))
 
     def meet(self) -> None:
         """Learn of a failure elsewhere before entering PETSc, which would wait for ever."""
-        self.layout.team.gather(None)
+        self.team.collector.sweep(self.team.gather)
 
 
 class PetscAlgebra:
     """The `Algebra` of unknowns that are spread over processes."""
 
     def __init__(self, layout: Layout, transfers: Callable[[], list[Transfer]]) -> None:
-        self.layout, self.comm, self._transfers = layout, layout.team.comm, transfers
+        self.layout, self._transfers = layout, transfers
         self._spread_of = cache(Spread)
         self._spread = self._spread_of(layout)
-        self._spread.meet()
-        self._vector = PETSc.Vec().createMPI(self._spread.sizes, layout.block, self.comm)
+        self.comm, self._bundle = self._spread.comm, self._spread.team.collector.bundle
+        self._vectors = self._bundle()
+        for _ in range(2):
+            self._vectors.add(PETSc.Vec().createMPI(self._spread.sizes, layout.block, self.comm))
         self._converted: tuple[Any, Any] = None, None
 
-    def precondition(self, system: System, direct: bool) -> Any:
-        """Return a Krylov solver with a factorisation or multigrid, or None if that fails."""
-        matrix = self._jacobian(system)
-        solver = PETSc.KSP().create(self.comm)
+    def precondition(self, system: System, direct: bool) -> Bundle | None:
+        """Return a Krylov solver and then its matrices, or None if setting it up fails."""
+        matrix, bundle = self._jacobian(system), self._bundle()
+        solver = bundle.add(PETSc.KSP().create(self.comm))
         solver.setOptionsPrefix("skfkpp_")
         solver.setType("gmres")
         if direct:
-            matrix = matrix.convert("aij", PETSc.Mat())
+            matrix = bundle.add(matrix.convert("aij", PETSc.Mat()))
         solver.setOperators(matrix)
         if direct:
             self._factorise(solver.getPC())
         else:
-            self._multigrid(solver.getPC(), system, matrix)
+            self._multigrid(bundle, solver.getPC(), system, matrix)
         self._spread.meet()
         solver.setFromOptions()
         try:
@@ -88,15 +105,15 @@ class PetscAlgebra:
         except PETSc.Error:
             failed = True
         solver.getPC().setReusePreconditioner(True)
-        return None if self.layout.team.any(failed) else solver
+        return None if self.layout.team.any(failed) else bundle
 
     def iterate(
-        self, system: System, preconditioner: Any, accuracy: Accuracy, limit: int
+        self, system: System, preconditioner: Bundle, accuracy: Accuracy, limit: int
     ) -> Solved:
         """Run left-preconditioned GMRES."""
-        solver, b = preconditioner, self._vector
+        solver, (b, x) = preconditioner.items[0], self._vectors.items
         solver.setOperators(self._jacobian(system), solver.getOperators()[1])
-        b.array, x = system.residual[self._spread.owned], b.duplicate()
+        b.array = system.residual[self._spread.owned]
         solver.getPC().apply(b, x)
         wanted = accuracy(self._with_ghosts(x))
         if not 0 < wanted < 1:  # the estimate is not finite
@@ -114,10 +131,11 @@ class PetscAlgebra:
 
     def _jacobian(self, system: System) -> Any:
         if self._converted[0] is not system.jacobian:
-            self._converted = None, None
-            self._converted = system.jacobian, self._spread.matrix(system.jacobian)
+            self._converted = None, self._bundle()  # frees the old matrix first
+            self._spread.matrix(self._converted[1], system.jacobian)
+            self._converted = system.jacobian, self._converted[1]
         self._spread.meet()
-        return self._converted[1]
+        return self._converted[1].items[0]
 
     def _factorise(self, pc: Any) -> None:
         if not is_cheap(self.layout) and PETSc.Sys.hasExternalPackage("mumps"):
@@ -126,7 +144,7 @@ class PetscAlgebra:
         else:
             pc.setType("redundant")
 
-    def _multigrid(self, pc: Any, system: System, matrix: Any) -> None:
+    def _multigrid(self, bundle: Bundle, pc: Any, system: System, matrix: Any) -> None:
         """Set up smoothing down to continuous degree 1, and algebraic multigrid below."""
         algebraic = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
         if not (transfers := self._transfers()):
@@ -143,15 +161,16 @@ class PetscAlgebra:
             smoother.setType("richardson")
             smoother.setTolerances(max_it=1)
             if transfer.has_linear_blocks:
-                smoother.setOperators(matrix, fine.matrix(node_smoother(local, transfer), fine))
+                inverse = fine.matrix(bundle, node_smoother(local, transfer), fine)
+                smoother.setOperators(matrix, inverse)
                 smoother.getPC().setType("mat")
             else:
                 smoother.setOperators(matrix)
                 smoother.getPC().setType("sor")
             restriction, local, scales = transfer.coarsen(local, scales)
-            pc.setMGInterpolation(level, fine.matrix(transfer.prolongation, coarse))
-            pc.setMGRestriction(level, coarse.matrix(restriction, fine))
-            matrix = coarse.matrix(local)
+            pc.setMGInterpolation(level, fine.matrix(bundle, transfer.prolongation, coarse))
+            pc.setMGRestriction(level, coarse.matrix(bundle, restriction, fine))
+            matrix = coarse.matrix(bundle, local)
         bottom = pc.getMGCoarseSolve()
         bottom.setOperators(matrix)
         bottom.getPC().setType("redundant" if is_cheap_level(transfer.coarse) else algebraic)
