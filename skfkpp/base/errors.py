@@ -30,11 +30,16 @@ class AccuracyWarning(UserWarning):
 
 
 def warn_accuracy(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the user's line."""
+    """Issue an `AccuracyWarning`."""
+    warn(message, AccuracyWarning)
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the user's line."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skfkpp":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:

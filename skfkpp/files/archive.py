@@ -6,8 +6,8 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,9 +15,20 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from .atomic import replacing
+from .atomic import move_patiently, replacing
 
 FORMAT, VERSION = "skfkpp", 2
+#: What reading a damaged or foreign file may raise.
+_FAULTS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+)
 
 
 class Archive(NamedTuple):
@@ -27,12 +38,23 @@ class Archive(NamedTuple):
     arrays: dict[str, Array]
 
 
-def write_archive(path: Path, archive: Archive) -> None:
+def write_archive(
+    path: Path, archive: Archive, move: Callable[[Path, Path], None] = move_patiently
+) -> None:
     """Write a file atomically."""
     header = json.dumps({"format": FORMAT, "version": VERSION, **archive.header})
     members: dict[str, Any] = {"header": np.frombuffer(header.encode(), np.uint8), **archive.arrays}
-    with replacing(path, durable=True) as temporary, temporary.open("wb") as file:
+    with replacing(path, durable=True, move=move) as temporary, temporary.open("wb") as file:
         np.savez(file, **members)
+
+
+def header_of(path: Path) -> dict[str, Any]:
+    """Return a file's header without reading the rest, and nothing if it is not one of these."""
+    with suppress(*_FAULTS), zipfile.ZipFile(path) as file:
+        header = json.loads(np.lib.format.read_array(file.open("header.npy")).tobytes())
+        if header["format"] == FORMAT:
+            return header
+    return {}
 
 
 @contextmanager
@@ -59,16 +81,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
         yield Archive(header, arrays)
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        OSError,
-        EOFError,
-        LookupError,
-        ValueError,
-        TypeError,
-        RuntimeError,
-    ) as error:
+    except _FAULTS as error:
         raise InputError(
             f"{path} is damaged, or is not a skfkpp file ({type(error).__name__}: {error}). "
             "Use another copy, or remove it and run again."

@@ -6,7 +6,6 @@ import csv
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
-from uuid import uuid4
 
 from .atomic import replacing, writable
 
@@ -16,7 +15,7 @@ def write_csv(
 ) -> None:
     """Write a table in UTF-8, with numbers at full precision."""
     with (
-        replacing(writable(path, "table"), token=uuid4().hex) as temporary,
+        replacing(writable(path, "table")) as temporary,
         temporary.open("w", newline="", encoding="utf-8") as file,
     ):
         writer = csv.writer(file)

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 class History:
     """Arrays with an entry for t = 0 and for each step.
 
+    An event is a step of length zero: its time occurs twice, before and after it.
+
     Attributes
     ----------
     t : ndarray
@@ -57,9 +59,7 @@ class History:
     @property
     def front_speed(self) -> Array:
         """The rate of change of `front_position`, by central differences."""
-        if len(self.t) < 2:
-            return np.full(len(self.t), np.nan)
-        return np.gradient(self.front_position, self.t)
+        return _rate(self.front_position, self.t)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each time. A region's column is named ``mean in`` and its name."""
@@ -91,6 +91,13 @@ class History:
 
     def __repr__(self) -> str:
         return f"<History of {len(self) - 1} steps to t = {self.t[-1]:.6g}>"
+
+
+def _rate(values: Array, t: Array) -> Array:
+    """Return the derivative by central differences, which never reach across an event."""
+    events = np.flatnonzero(np.diff(t) == 0) + 1
+    stretches = zip(np.split(values, events), np.split(t, events), strict=True)
+    return np.concatenate([np.gradient(y, x) if len(x) > 1 else [np.nan] for y, x in stretches])
 
 
 COLUMNS = tuple(f.name for f in fields(History) if f.name != "region_means")

@@ -1,27 +1,62 @@
-"""What tells one run from another, so that a checkpoint resumes only its own."""
+"""What tells one run from another, so that a checkpoint resumes only its own.
+
+A further part of a problem joins by one entry in `_choices`, if it is a word or an exact number,
+or in `_data`, if it is an array. An entry that a run does not use is None or left out, so older
+checkpoints still match.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 from zlib import crc32
 
 import numpy as np
 
-from ..files.checkpoint import Identity
+from ..base.arrays import Array, Indices
+from ..files.checkpoint import Identity, Mark
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
 from ..model.coefficients import as_tensor
 from ..model.problem import Border
+from ..space.space import Space
 from ..space.vertices import VertexSpace
 from ..stepping.data import InitialData
 from .settings import Settings
 
+#: Values below this count as zero, and those above its inverse as infinite.
+FAINTEST = 1e-300
+
+
+class Datum(NamedTuple):
+    """An array that a resumed run must share with its checkpoint, up to rounding.
+
+    Attributes
+    ----------
+    over : {"cells", "vertices", None}
+        What the last axis runs over, among those that this process holds; its length may be 1.
+        None if every process has the same array, such as a law at a few densities.
+    since : float
+        When it first acts. Until the checkpoint has come that far, it may change.
+    """
+
+    name: str
+    values: Array
+    over: str | None = "cells"
+    since: float = 0.0
+
 
 def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
-    """Return the choices of a run, and a weighted integral of each of its data."""
-    discretisation, space, model = data.discretisation, data.space, data.discretisation.model
-    choices = {
+    """Return the choices of a run, and a mark of each of its data."""
+    marks = {datum.name: _mark(datum, data.space) for datum in _data(data)}
+    return Identity(_choices(scheme, data, settings), marks, partial(_sums, data))
+
+
+def _choices(scheme: Scheme, data: InitialData, settings: Settings) -> dict[str, Any]:
+    model = data.discretisation.model
+    return {
         "scheme": scheme_name(type(scheme)),
         **{name: _plain(value) for name, value in asdict(scheme).items()},
         "method": settings.method,
@@ -33,7 +68,60 @@ def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
         "source": model.source is not None,
         "boundary": sorted(map(_described, model.borders)),
     }
-    # Weighted by position and along a skew direction, so that moved or turned data differ too.
+
+
+def _data(data: InitialData) -> Iterator[Datum]:
+    discretisation = data.discretisation
+    points = "vertices" if isinstance(data.space, VertexSpace) else "cells"
+    yield Datum("initial", data.searched * discretisation.unit, points)
+    yield Datum("diffusion", _stretches(discretisation.diffusion, data.space.dim))
+    yield Datum("growth", discretisation.growth, points)
+    yield Datum("capacity", discretisation.capacity * discretisation.unit, points)
+
+
+def _stretches(diffusion: Array, dim: int) -> Array:
+    """Return D along enough directions to fix it. An entry that is zero would be all rounding."""
+    tensor = as_tensor(diffusion, dim)
+    sums = np.array([np.eye(dim)[i] + np.eye(dim)[j] for i in range(dim) for j in range(i + 1)])
+    return np.einsum("ki,ijqn,kj->kqn", sums, tensor, sums)
+
+
+def _mark(datum: Datum, space: Space) -> Mark:
+    """Return the sum of the values' logarithms, each turned by an angle that its place gives.
+
+    A logarithm makes a faint tail or a slow barrier count like the bulk. Angles without a pattern
+    keep changes from cancelling, and rounding from adding up.
+    """
+    values = np.atleast_2d(datum.values)
+    sizes = np.log(np.clip(np.abs(values), FAINTEST, 1 / FAINTEST)) - np.log(FAINTEST)
+    logs = np.sign(values) * sizes
+    if datum.over is None:
+        total = logs.ravel() @ _turns(np.arange(logs.size))
+        return Mark(total.real, total.imag, datum.since)
+    # Within a cell the weights add up to 1, so a constant is the same in whichever form it comes.
+    within = 2 + _turns(np.arange(logs.shape[-2])).real
+    rows = (within / within.sum() @ logs).reshape(-1, logs.shape[-1])
+    by_place = _turns(-1 - np.arange(len(rows))) @ rows
+    if datum.over == "cells":
+        turns = _turns(space.part.cells) * (space.part.owned_volumes > 0)
+    else:
+        assert isinstance(space, VertexSpace)
+        turns = _turns(space.global_dofs) * space.is_owned
+    total = complex(space.team.sum((by_place * turns).sum()))
+    return Mark(total.real, total.imag, datum.since)
+
+
+def _turns(places: Indices) -> Any:
+    """Return a point on the unit circle for each number, by the mixing function of SplitMix64."""
+    bits = places.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return np.exp(2j * np.pi / 2**32 * (bits >> np.uint64(32)))
+
+
+def _sums(data: InitialData) -> dict[str, float]:
+    """Return the weighted integrals by which files without marks know their run."""
+    discretisation, space = data.discretisation, data.space
     direction, weights = np.sqrt([1, 2, 5])[: space.dim], 2 + np.cos(space.part.cells)
     tensor = as_tensor(discretisation.diffusion, space.dim)
     values = {
@@ -48,7 +136,7 @@ def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
             sums[name] = space.integral(v * (2 + np.cos(space.global_dofs)))
         else:
             sums[name] = (space.plain if len(v) == 1 else space).integral(v * weights)
-    return Identity(choices, sums)
+    return sums
 
 
 def _plain(value: Any) -> Any:

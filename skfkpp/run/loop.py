@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from time import perf_counter
 import numpy as np
 
 from ..algebra.team import Team
-from ..base.errors import ConvergenceError
+from ..base.errors import ConvergenceError, InputError
 from ..base.stats import Stats
 from ..files.checkpoint import Checkpoint
 from ..files.series import Series
@@ -47,6 +48,7 @@ class Run:
     ) -> None:
         self._began = perf_counter()
         self.settings, self.team, self._scheme = settings, team, scheme
+        self._series, self._needs_checkpoint = series, False
         self.state: State | None = None
         self.checkpoint: Checkpoint | None = None
         self.stats = Stats(scheme_name(type(scheme)), int(scheme.degree), settings.method)
@@ -79,61 +81,101 @@ class Run:
             self.recorder.resume(solution)
 
     def finish(self, callback: Callable[[Field], object] | None, progress: bool | None) -> Solution:
-        """Step to the end, or until the callback stops the run."""
-        t_end, shown = self.settings.t_end, progress if self.team.rank == 0 else False
-        with progress_bar(shown, self.stats.scheme, self._t, t_end) as show:
-            while self._t < t_end * (1 - 1e-13):
-                try:
-                    with np.errstate(all="ignore"):
-                        self._step()
-                except StepFailure as failure:
-                    raise self._error(failure) from None
-                show(self._t)
-                if callback is not None and self.team.any(
-                    _stops(callback, Field(self.recorder.latest))
-                ):
-                    self._write_checkpoint()
-                    self.recorder.keep_latest()
-                    break
-        self.recorder.latest.replicate()
-        solution = self._solution()
-        if self.settings.accuracy is None:
-            warn_if_off(solution, self._scheme, self.data, self.settings)
-        return solution
+        """Step to the end, or until the callback stops the run.
+
+        Whatever is raised after the first step carries the run so far as its `solution`.
+        """
+        try:
+            with self.team.together():
+                self._step_on(callback, progress if self.team.rank == 0 else False)
+                for close in self._closings():
+                    close()
+                self.recorder.latest.replicate()
+                solution = self._solution()
+                if self.settings.accuracy is None:
+                    warn_if_off(solution, self._scheme, self.data, self.settings)
+                return solution
+        except StepFailure as failure:
+            raise self._convergence_error(failure) from None
+        except BaseException as error:
+            if self.state is not None:
+                attach(error, self._salvaged())
+            raise
 
     @property
     def _t(self) -> float:
         return 0.0 if self.state is None else self.state.t
 
+    @property
+    def _is_over(self) -> bool:
+        return self._t >= self.settings.t_end * (1 - 1e-13)
+
+    def _step_on(self, callback: Callable[[Field], object] | None, progress: bool | None) -> None:
+        recorder, checkpoint = self.recorder, self.checkpoint
+        with progress_bar(progress, self.stats.scheme, self._t, self.settings.t_end) as show:
+            while not self._is_over:
+                with np.errstate(all="ignore"):
+                    self._step()
+                    recorder.write_out()
+                    if checkpoint is not None and checkpoint.is_due(len(recorder.fields)):
+                        self._write_checkpoint()
+                show(self._t)
+                if callback is not None and self.team.any(_stops(callback, Field(recorder.latest))):
+                    break
+
     def _step(self) -> None:
         if self.state is not None:
-            self.state = self.stepper.advance(self.state)
+            state = self.stepper.advance(self.state)
         else:
             with self.stats.timing("start"):
-                first, self.state = self.stepper.begin(self.data)
+                first, state = self.stepper.begin(self.data)
             self.recorder.begin(self.data, first)
-        saved = self.recorder.step(self.state.levels[0], partial(self.stepper.at, self.state))
-        if self.checkpoint and (
-            saved or self._t >= self.settings.t_end or self.checkpoint.is_due()
-        ):
-            self._write_checkpoint()
+        self._needs_checkpoint = False  # half of a step's record must not reach the file
+        self.recorder.step(state.levels[0], partial(self.stepper.at, state))
+        self.state, self._needs_checkpoint = state, True
+
+    def _closings(self) -> list[Callable[[], None]]:
+        """Return what is left to do when the steps end, for whatever reason."""
+        return [self._close_checkpoint, self._write_last_times, self._close_series]
 
     def _write_checkpoint(self) -> None:
-        if self.checkpoint and self.state:
+        if self.checkpoint is not None and self.state is not None and self._needs_checkpoint:
+            self._needs_checkpoint = False
             with self.stats.timing("output"):
                 self.checkpoint.write(self._solution(), *flattened(self.state))
+
+    def _close_checkpoint(self) -> None:
+        if self.checkpoint is not None:
+            self._write_checkpoint()
+            self.checkpoint.close()
+
+    def _write_last_times(self) -> None:
+        if not self._is_over:
+            self.recorder.keep_latest()
+        with np.errstate(all="ignore"):
+            self.recorder.write_out()
+
+    def _close_series(self) -> None:
+        if self._series is not None:
+            self._series.close()
 
     def _solution(self) -> Solution:
         self.stats.seconds = perf_counter() - self._began
         return self.recorder.solution()
 
-    def _error(self, failure: StepFailure) -> ConvergenceError:
+    def _salvaged(self) -> Solution:
+        """Return the run so far, after writing as much of it as can still be written."""
+        for close in self._closings():
+            with suppress(Exception), self.team.together():  # the first error is the one to tell
+                close()
+        self.recorder.latest.replicate()
+        return self._solution()
+
+    def _convergence_error(self, failure: StepFailure) -> ConvergenceError:
         if self.stats.steps == 0:
             with np.errstate(all="ignore"):
                 self.recorder.begin(self.data, self.data.level)
-        self.recorder.keep_latest()
-        self.recorder.latest.replicate()
-        solution = self._solution()
+        solution = self._salvaged()
         choices = self.stats.method, self.settings.start
         advice = remedy(self.form, solution.history, *choices, max(failure.t, self._t))
         error = ConvergenceError(
@@ -142,6 +184,18 @@ class Run:
         )
         error.solution = solution
         return error
+
+
+def attach(error: BaseException, solution: Solution) -> None:
+    """Give an error the run so far, and make it say so. It keeps the type that callers catch."""
+    words = f"The run reached t = {solution.final.time:.6g}, and is in this error's .solution."
+    vars(error)["solution"] = solution
+    if type(error) is InputError:
+        error.args = (f"{error} {words}",)
+    elif isinstance(error, OSError) and error.strerror and error.filename:
+        error.strerror = f"{error.strerror}. {words} The file"
+    else:
+        error.add_note(words)
 
 
 def _stops(callback: Callable[[Field], object], field: Field) -> bool:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import socket
 import sys
-from contextlib import suppress
-from math import comb
-from pathlib import Path
+from collections import Counter
+from itertools import chain
+from math import comb, inf
 
 import numpy as np
 import skfem
@@ -18,10 +19,13 @@ from ..space.quadrature import simplex_rule
 from ..space.space import quadrature_order
 from ..stepping.fixed import step_count
 from ..stepping.formulas import ORDERS
+from .cgroups import group_rooms
 from .settings import Settings
 
 #: The bytes for each corner of a cell that refining and comparing take, beside the run.
 FOR_REFINING = 60
+#: A run of fewer bytes is not worth the look at the limits.
+ALWAYS_FITS = 5e7
 
 
 def estimate(mesh: skfem.Mesh, cells: int, scheme: Scheme, settings: Settings) -> tuple[float, int]:
@@ -45,27 +49,44 @@ def estimate(mesh: skfem.Mesh, cells: int, scheme: Scheme, settings: Settings) -
 
 
 def available() -> float:
-    """Return the bytes that this process can still get, within any container's or shell's limit."""
+    """Return the bytes that this machine has free."""
     import psutil
 
-    limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
-    used = psutil.Process().memory_info()
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
+    return float(psutil.virtual_memory().available + psutil.swap_memory().free)
+
+
+def _own_room() -> float:
+    """Return the bytes that a shell's limit leaves to this one process."""
     if sys.platform == "linux":
         import resource
 
+        import psutil
+
         if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            limits.append(space - used.vms)
-    return float(min(limits))
+            return float(space - psutil.Process().memory_info().vms)
+    return inf
+
+
+def _tightest(each: float, team: Team) -> tuple[float, float]:
+    """Return the bytes needed and free under the tightest limit, if each process needs so many.
+
+    Every limit is set against the processes that it holds: all on the machine, those in a control
+    group, or this one.
+    """
+    rooms, machine = group_rooms(), socket.gethostname()
+    members = Counter(chain(*team.gather([(machine, group) for group in rooms])))
+    limits = [(each * team.neighbours(), available()), (each, _own_room())]
+    limits += [(each * members[machine, group], room) for group, room in rooms.items()]
+    return max(limits, key=lambda limit: limit[0] - limit[1])
 
 
 def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Team) -> None:
     """Raise `InputError` if the run does not fit."""
-    needed, unknowns = estimate(mesh, mesh.nelements, scheme, settings)
-    needed *= team.neighbours() / team.size  # this machine's share
-    if needed > 5e7 and needed > (free := available()):
+    total, unknowns = estimate(mesh, mesh.nelements, scheme, settings)
+    if total < ALWAYS_FITS:
+        return
+    needed, free = _tightest(total / team.size, team)
+    if needed > free:
         raise InputError(
             f"This run needs about {needed / 1e9:,.1f} GB of memory for {unknowns:,} unknowns, and "
             f"{free / 1e9:,.1f} GB are free. Use a coarser mesh, a lower degree, a continuous "
@@ -76,8 +97,8 @@ def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Tea
 def fits(mesh: skfem.Mesh, cells: int, scheme: Scheme, settings: Settings, team: Team) -> bool:
     """Tell whether all processes have room to refine a mesh to so many cells, and to run on it."""
     run = estimate(mesh, cells, scheme, settings)[0] / team.size
-    needed = (run + FOR_REFINING * len(mesh.t) * cells) * team.neighbours()
-    return not team.any(needed > available())
+    needed, free = _tightest(run + FOR_REFINING * len(mesh.t) * cells, team)
+    return not team.any(needed > free)
 
 
 def keep_freed_memory() -> None:

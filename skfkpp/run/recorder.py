@@ -5,6 +5,7 @@ from __future__ import annotations
 from array import array
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,14 +26,22 @@ from .measures import Measures
 from .settings import Settings
 from .vertex_measures import VertexMeasures
 
+#: A saved time is the end of a step if they differ by less than this share of it.
+SAME_TIME = 1e-9
+
 
 class Recorder:
     """Measures each step, keeps the fields at the saved times and writes them out.
+
+    An event is a step of length zero. It has a row of its own, and a time that is saved there
+    shows the density after it.
 
     Attributes
     ----------
     latest : Piecewise
         The density at the last time recorded.
+    fields : list of Piecewise
+        Those at the saved times.
     """
 
     latest: Piecewise
@@ -51,7 +60,7 @@ class Recorder:
         )
         self._arrivals = Arrivals(self._measures.capacity, settings.threshold)
         self._pending = deque(settings.save_at)
-        self._fields: list[Piecewise] = []
+        self.fields: list[Piecewise] = []
         self._rows = array("d")
         self._iterations = 0
 
@@ -66,32 +75,40 @@ class Recorder:
             self._arrivals.watch(0.0, self.space.from_cells(data.nodal_density))
         if self._pending and self._pending[0] == 0:
             self._pending.popleft()
-            self._keep(self.latest)
+            self.fields.append(self.latest)
 
-    def step(self, level: Level, at: Callable[[float], Array | None]) -> bool:
-        """Record a step, given the unknown `at` times within it. Tell whether any was saved."""
-        before, kept = self.latest, len(self._fields)
+    def step(self, level: Level, at: Callable[[float], Array | None]) -> None:
+        """Record a step, given the unknown `at` times within it."""
+        before = self.latest
         self._record(level, self.stats.newton_iterations - self._iterations)
         self._iterations = self.stats.newton_iterations
         self.stats.steps += 1
-        slack = 1e-9 * (level.t - before.time)
+        if level.t == before.time:
+            self._save_again()
+        slack = SAME_TIME * (level.t - before.time)
         while self._pending and self._pending[0] <= level.t + slack:
             t = self._pending.popleft()
             w = level.w if t >= level.t - slack else at(t)
-            self._keep(_blend(before, self.latest, t) if w is None else self._field(w, t))
-        return len(self._fields) > kept
+            self.fields.append(_blend(before, self.latest, t) if w is None else self._field(w, t))
 
     def keep_latest(self) -> None:
         """Save the last time reached, for a run that ends early."""
-        if not self._fields or not np.isclose(self._fields[-1].time, self.latest.time, 1e-12, 0):
-            self._keep(self.latest)
+        if not self.fields or not np.isclose(self.fields[-1].time, self.latest.time, 1e-12, 0):
+            self.fields.append(self.latest)
+
+    def write_out(self) -> None:
+        """Write the saved times that the series does not have yet."""
+        while self._series is not None and len(self._series) < len(self.fields):
+            with self.stats.timing("output"):
+                field = self.fields[len(self._series)]
+                self._series.add(field, self._arrival(field.time))
 
     def solution(self) -> Solution:
         """Return the run so far."""
         regions = self._measures.regions
         table = np.array(self._rows).reshape(-1, len(COLUMNS) + len(regions))
         history = history_from_table(table, regions)
-        fields, arrival = list(map(Field, self._fields)), Field(self._arrival(self.latest.time))
+        fields, arrival = list(map(Field, self.fields)), Field(self._arrival(self.latest.time))
         return Solution(fields, Field(self.latest), arrival, history, self.stats)
 
     def resume(self, solution: Solution) -> None:
@@ -101,16 +118,15 @@ class Recorder:
         self._iterations = self.stats.newton_iterations
         self._arrivals.watch(self.latest.time, self.variable.density(self.latest.w))
         self._arrivals.resume(piecewise(solution.arrival_time).w)
-        for field in solution:
-            self._keep(piecewise(field))
+        self.fields = list(map(piecewise, solution))
         while self._pending and self._pending[0] <= self.latest.time * (1 + 1e-12):
             self._pending.popleft()
 
     def _record(self, level: Level, iterations: int) -> None:
         assert level.w is not None
         with self.stats.timing("diagnostics"):
-            self.latest = self._field(level.w, level.t)
             self._rows.extend(self._measures.row(level, iterations))
+            self.latest = self._field(level.w, level.t)
             self._arrivals.watch(level.t, level.variable.density(level.w))
 
     def _field(self, w: Array, t: float) -> Piecewise:
@@ -121,11 +137,14 @@ class Recorder:
         times = np.where(times <= t * (1 + 1e-12), times, np.nan)
         return Piecewise(self.space, IDENTITY, times, t, 1.0, "arrival_time")
 
-    def _keep(self, field: Piecewise) -> None:
-        self._fields.append(field)
+    def _save_again(self) -> None:
+        """Put the density after an event in the place of the one that was saved before it."""
+        count = len(self.fields)
+        while count and self.fields[count - 1].time >= self.latest.time * (1 - SAME_TIME):
+            count -= 1
+            self.fields[count] = replace(self.latest, time=self.fields[count].time)
         if self._series is not None:
-            with self.stats.timing("output"):
-                self._series.add(field, self._arrival(field.time))
+            self._series.take_back(count)
 
 
 def _blend(before: Piecewise, after: Piecewise, t: float) -> Piecewise:

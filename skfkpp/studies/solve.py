@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
-from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from ..algebra.backends import make_team
+from ..algebra.blas import one_blas_thread
 from ..base.errors import InputError
-from ..files.atomic import writable
+from ..files.checkpoint import checkpoint_path
 from ..files.series import Series
 from ..forms.scheme import Scheme
 from ..model.problem import Problem, model_of
@@ -107,7 +105,8 @@ def solve(
     InputError
         If an argument cannot be used, or the run would not fit in memory.
     ConvergenceError
-        If a step cannot be solved. It carries the run so far.
+        If a step cannot be solved. Like any error after the first step, it carries the run so far
+        as ``.solution``.
 
     Warns
     -----
@@ -115,8 +114,7 @@ def solve(
         If `max_cells`, the memory or the callback ends the refinement before `accuracy` is met.
     """
     team = make_team(backend)
-    # The matrix products are small. BLAS's threads gain nothing on them.
-    with team.together(), _thread_pools().limit(limits=1, user_api="blas"):
+    with team.together(), one_blas_thread():
         chosen = checked_scheme(problem, scheme, options)
         settings = Settings.checked(
             chosen,
@@ -139,15 +137,10 @@ def solve(
         check_memory(problem.mesh, chosen, settings, team)
         keep_freed_memory()
         series = None if output is None else Series(output, team)
-        path = None if checkpoint is None else writable(checkpoint, "checkpoint")
+        path = None if checkpoint is None else checkpoint_path(checkpoint, resume, team)
         if series is not None and path == series.path:
             raise InputError(f"output and checkpoint are both {path}. Give each its own file.")
         model = model_of(problem)
         request = Request(model, chosen, settings, team, series, path, resume, callback, progress)
         with team.threads.working(settings.threads):
             return request.run() if accuracy is None else Refining(request).solve()
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
