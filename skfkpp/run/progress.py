@@ -7,6 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+def is_watched() -> bool:
+    """Tell whether this is a notebook or a terminal."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 @contextmanager
 def progress_bar(
     wanted: bool | None, label: str, t: float, t_end: float
@@ -15,8 +20,7 @@ def progress_bar(
 
     Left to itself, the bar appears after a second, and only on a terminal or in a notebook.
     """
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if wanted is None else wanted):
+    if not (is_watched() if wanted is None else wanted):
         yield lambda t: None
         return
     from tqdm import tqdm
