@@ -1,22 +1,22 @@
-"""Refuse points and cells that no scheme can work on."""
+"""Refuse points and cells that no scheme can work on, and report those that mislead one."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..base.errors import InputError
-from .volumes import orientation
+from ..base.errors import InputError, warn_accuracy
+from .border import unmatched_faces
+from .flaws import GAP, Flaw, find_flaw, place, wall
+from .volumes import chunks, orientation
 
-#: The cells that are measured at a time, so that temporary arrays stay in the cache.
-CHUNK = 8192
+Report = Callable[[Flaw], None]
 
 
 def cell_error(corners: np.ndarray, fault: str, remedy: str) -> InputError:
     """Return the error for faulty cells, given as coordinates ``(dim, corners, cells)``."""
-    where = ", ".join(f"{x:.6g}" for x in corners[:, :, 0].mean(axis=1))
-    others = corners.shape[2] - 1
-    more = f" (and {others} more)" if others else ""
-    return InputError(f"The cell at ({where}){more} {fault}. {remedy}")
+    return InputError(f"The cell at {place(corners)} {fault}. {remedy}")
 
 
 def check_indices(indices: np.ndarray, count: int) -> None:
@@ -39,33 +39,51 @@ def check_finite(points: np.ndarray) -> None:
         )
 
 
-def check_simplices(p: np.ndarray, t: np.ndarray) -> None:
-    """Refuse degenerate and repeated simplices, and intervals that overlap."""
-    pieces = np.array_split(t, 1 + t.shape[1] // CHUNK, axis=1)
-    flat = np.concatenate([orientation(np.take(p, some, axis=1)) == 0 for some in pieces])
-    if flat.any():
+def warn_of(flaw: Flaw) -> None:
+    """Report a flaw as a warning."""
+    warn_accuracy(flaw.message)
+
+
+def check_simplices(p: np.ndarray, t: np.ndarray, report: Report = warn_of) -> None:
+    """Refuse degenerate and repeated simplices, and `report` the worst flaw in how they fit."""
+    signs = np.concatenate([orientation(p.take(t[:, some], axis=1)) for some in chunks(t.shape[1])])
+    if not signs.all():
         measure = ("length", "area", "volume")[len(p) - 1]
         raise cell_error(
-            p[:, t[:, flat]],
+            p[:, t[:, signs == 0]],
             f"is degenerate: it has no {measure}",
             "Remove such cells, or make the mesh again.",
         )
-    # Sorting one hash for each cell finds the few that could be repeated.
-    hashes: np.ndarray = np.random.default_rng(0).integers(0, 2**60, size=(p.shape[1],))
-    keys = np.concatenate([np.take(hashes, some).sum(axis=0) for some in pieces])
-    ascending = np.sort(keys)
-    ordered = np.sort(t[:, np.isin(keys, ascending[1:][ascending[1:] == ascending[:-1]])], axis=0)
+    if len(p) == 1:
+        flaw = _check_intervals(p, t)
+    else:
+        faces, folds = unmatched_faces(t, signs)
+        if folds.size:
+            _refuse_repeated(p, t)
+        flaw = find_flaw(p, t, faces, folds)
+    if flaw:
+        report(flaw)
+
+
+def _refuse_repeated(p: np.ndarray, t: np.ndarray) -> None:
+    ordered = np.sort(t, axis=0)
     ordered = ordered[:, np.lexsort(ordered)]
     repeated = (ordered[:, 1:] == ordered[:, :-1]).all(axis=0)
     if repeated.any():
         raise cell_error(p[:, ordered[:, 1:][:, repeated]], "is repeated", "List each cell once.")
-    if len(p) == 1:
-        ends = np.sort(p[0, t], axis=0)
-        ends = ends[:, np.argsort(ends[0])]
-        overlap = ends[0, 1:] < ends[1, :-1]
-        if overlap.any():
-            raise cell_error(
-                ends[None, :, 1:][:, :, overlap],
-                "overlaps another",
-                "skfem.MeshLine joins points in the order given: sort them, with np.sort(x).",
-            )
+
+
+def _check_intervals(p: np.ndarray, t: np.ndarray) -> Flaw | None:
+    t = np.take_along_axis(t, np.argsort(p[0, t], axis=0), axis=0)
+    t = t[:, np.argsort(p[0, t[0]])]
+    left, right = p[0, t]
+    gaps, lengths = left[1:] - right[:-1], right - left
+    if (gaps < 0).any():
+        _refuse_repeated(p, t)
+        raise cell_error(
+            p[:, t[:, 1:][:, gaps < 0]],
+            "overlaps another",
+            "skfem.MeshLine joins points in the order given: sort them, with np.sort(x).",
+        )
+    apart = (t[0, 1:] != t[1, :-1]) & (gaps <= GAP * np.minimum(lengths[1:], lengths[:-1]))
+    return wall(p[:, t[:1, 1:][:, apart]]) if apart.any() else None

@@ -10,7 +10,7 @@ import skfem
 from scipy import sparse
 
 from .cells import Block, used_points
-from .checks import check_simplices
+from .checks import Report, check_simplices, warn_of
 from .polygons import split_polygons
 from .solids import edge_keys, split_solids
 
@@ -37,7 +37,7 @@ class Split:
     vertex: np.ndarray
 
 
-def split(p: np.ndarray, blocks: Sequence[Block]) -> Split:
+def split(p: np.ndarray, blocks: Sequence[Block], report: Report = warn_of) -> Split:
     """Split cells that have the dimension of their points `p`, and drop unused points."""
     count = next_point = p.shape[1]
     edges = _edges_to_keep(blocks)
@@ -64,7 +64,7 @@ def split(p: np.ndarray, blocks: Sequence[Block]) -> Split:
     # scikit-fem logs a warning for arrays that are not contiguous.
     t = np.ascontiguousarray(vertex[np.hstack(pieces)[:, order]])
     p = np.ascontiguousarray((interpolation @ p.T).T)
-    check_simplices(p, t)
+    check_simplices(p, t, report)
     mesh = simplex_mesh(p, t)
     return Split(mesh, parent[order], interpolation, vertex[:count])
 

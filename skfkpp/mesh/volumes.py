@@ -5,6 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 _ROUNDING = 8 * np.finfo(float).eps
+#: The cells that are measured at a time, so that temporary arrays stay in the cache.
+CHUNK = 8192
+
+
+def chunks(count: int) -> list[slice]:
+    """Return slices that cover `count` cells."""
+    return [slice(start, start + CHUNK) for start in range(0, count, CHUNK)]
 
 
 def determinants(e: np.ndarray) -> np.ndarray:
@@ -13,7 +20,8 @@ def determinants(e: np.ndarray) -> np.ndarray:
         return e[0, 0]
     if len(e) == 2:
         return e[0, 0] * e[1, 1] - e[0, 1] * e[1, 0]
-    return (np.cross(e[0], e[1], axis=0) * e[2]).sum(axis=0)
+    (a, b, c), (u, v, w) = e[:2]
+    return (b * w - c * v) * e[2, 0] + (c * u - a * w) * e[2, 1] + (a * v - b * u) * e[2, 2]
 
 
 def orientation(x: np.ndarray) -> np.ndarray:
@@ -23,7 +31,11 @@ def orientation(x: np.ndarray) -> np.ndarray:
     a thin cell as long as its coordinates resolve its thickness.
     """
     e = x[:, 1:] - x[:, :1]
-    determinant, extent = determinants(e), np.abs(e).max(axis=1)
+    determinant, reach = determinants(e), max(x.max(initial=0), -x.min(initial=0))
+    # Most cells are far above a bound on the noise that holds for them all.
+    if (np.abs(determinant) > 3 * _ROUNDING * len(x) * (2 * reach) ** len(x)).all():
+        return np.sign(determinant).astype(np.int8)
+    extent = np.abs(e).max(axis=1)
     if len(x) == 1:
         section = 1.0
     elif len(x) == 2:

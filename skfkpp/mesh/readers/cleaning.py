@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ...base.errors import InputError
+from ..border import components
 from ..cells import Block
 
 
@@ -51,10 +51,7 @@ def joined_points(p: np.ndarray, cells: Sequence[Block], used: np.ndarray) -> np
 
 
 def _first_connected(edges: np.ndarray, count: int) -> np.ndarray:
-    from scipy.sparse.csgraph import connected_components
-
-    graph = sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(count, count))
-    labels = connected_components(graph, directed=False)[1]
+    labels = components(edges[0], edges[1], count)
     return np.unique(labels, return_index=True)[1][labels]
 
 

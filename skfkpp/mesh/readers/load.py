@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import skfem
+from scipy import sparse
 
-from ...base.errors import AccuracyWarning, InputError
+from ...base.errors import InputError, warn_accuracy
 from ..cells import used_points
-from ..checks import check_finite, check_indices
+from ..checks import Report, check_finite, check_indices
 from ..data import PointData, attach_data, components_first
-from ..simplices import STRAIGHTENED
+from ..flaws import Flaw
+from ..kept import kept
+from ..simplices import STRAIGHTENED, Simplices
 from ..split import Split, split
 from .cleaning import distinct_cells, joined_points, varying_axes
 from .formats import read_raw
@@ -46,29 +48,38 @@ def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
     ------
     InputError
         If the file is missing, truncated or of an unknown format, needs a package that is not
-        installed, or holds a curved surface or a degenerate cell.
+        installed, or holds a curved surface, a degenerate cell or cells that overlap.
 
     Warns
     -----
     AccuracyWarning
-        If curved cells were straightened.
+        If curved cells were straightened, or cells touch without sharing faces.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(
             f"load_mesh takes the path of a file, not a {type(path).__name__}. "
             "A scikit-fem mesh can go to Problem as it is."
         )
+
+    def report(flaw: Flaw) -> None:
+        if flaw.overlaps:
+            raise InputError(flaw.message)
+        warn_accuracy(f"{os.fspath(path)}: {flaw.message}")
+
     try:
         raw = read_raw(Path(os.path.expanduser(path)))  # noqa: PTH111 (Path's can raise)
-        mesh = _assemble(raw)
+        mesh = _assemble(raw, report)
     except InputError as error:
         raise InputError(f"Cannot load the mesh {os.fspath(path)}. {error}") from error.__cause__
     if any(block.curved and block.dim == mesh.dim() for block in raw.blocks):
-        warnings.warn(f"{os.fspath(path)}: {STRAIGHTENED}", AccuracyWarning, stacklevel=2)
+        warn_accuracy(f"{os.fspath(path)}: {STRAIGHTENED}")
+    # A `Problem` need not check these cells again.
+    same = np.arange(mesh.nelements), sparse.eye_array(mesh.p.shape[1], format="csr")
+    kept(mesh)["simplices"] = Simplices(mesh, *same)
     return mesh
 
 
-def _assemble(raw: RawMesh) -> skfem.Mesh:
+def _assemble(raw: RawMesh, report: Report) -> skfem.Mesh:
     dim = _dimension(raw)
     x = np.array(raw.points, dtype=float).reshape(len(raw.points), -1).T
     cells = [block for block in raw.blocks if block.dim == dim]
@@ -77,12 +88,12 @@ def _assemble(raw: RawMesh) -> skfem.Mesh:
     axes = varying_axes(x[:, used_points(cells, len(raw.points))], dim)
 
     raw = raw.renumbered(joined_points(x, cells, used))
-    cells, kept = distinct_cells([block for block in raw.blocks if block.dim == dim], raw.count)
-    result = split(x[axes], cells)
+    cells, first = distinct_cells([block for block in raw.blocks if block.dim == dim], raw.count)
+    result = split(x[axes], cells, report)
 
     mesh = replace(
         result.mesh,
-        _subdomains=regions(raw, result, kept),
+        _subdomains=regions(raw, result, first),
         _boundaries=boundaries(raw, result, cells),
     )
     cell_data = {
