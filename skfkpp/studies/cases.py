@@ -39,9 +39,15 @@ def checked_case(label: str, problem: Problem, scheme: Any, given: Mapping[str, 
     arguments = {name: value for name, value in given.items() if name in SOLVE_ARGUMENTS}
     options = {name: value for name, value in given.items() if name not in arguments}
     chosen = checked_scheme(problem, scheme, options)
-    complete = SOLVE_ARGUMENTS | arguments | {"scheme": chosen}
-    Settings.checked(**{n: complete[n] for n in inspect.signature(Settings.checked).parameters})
+    checked_settings(chosen, arguments)
     return Case(label, problem, chosen, arguments)
+
+
+def checked_settings(scheme: Scheme, arguments: Mapping[str, Any]) -> Settings:
+    """Return what `solve` makes of some of its arguments."""
+    complete = {**SOLVE_ARGUMENTS, **arguments, "scheme": scheme}
+    names = inspect.signature(Settings.checked).parameters
+    return Settings.checked(**{name: complete[name] for name in names})
 
 
 def reusable(arguments: Mapping[str, Any]) -> dict[str, Any]:

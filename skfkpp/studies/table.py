@@ -60,25 +60,10 @@ class Table(ABC):
         piecewise(final).space.team.once(lambda: write_csv(path, names, lines))
 
     def __repr__(self) -> str:
-        first, *others = (column.texts() for column in self._columns() if column.heading)
-        padded = [[text.ljust(max(map(len, first))) for text in first]]
-        padded += [[text.rjust(max(map(len, texts))) for text in texts] for texts in others]
-        head, *body = ("  ".join(line) for line in zip(*padded, strict=True))
-        width = max(len(head), 80)
-        notes = (textwrap.fill(note, width, break_on_hyphens=False) for note in self._notes())
-        return "\n\n".join(["\n".join([head, "-" * len(head), *body]), *notes])
+        return as_text(self._columns(), self._notes())
 
     def _repr_html_(self) -> str:
-        head, *body = zip(*(c.texts() for c in self._columns() if c.heading), strict=True)
-
-        def line(tag: str, cells: Sequence[str]) -> str:
-            return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
-
-        return (
-            f"<table><thead>{line('th', head)}</thead>"
-            f"<tbody>{''.join(line('td', cells) for cells in body)}</tbody></table>"
-            + "".join(f"<p>{escape(note)}</p>" for note in self._notes())
-        )
+        return as_html(self._columns(), self._notes())
 
     @abstractmethod
     def _columns(self) -> list[Column]:
@@ -96,3 +81,28 @@ class Table(ABC):
             for row in self
             if row.failure
         ]
+
+
+def as_text(columns: Sequence[Column], notes: Sequence[str]) -> str:
+    """Return a table for a terminal, with paragraphs under it."""
+    first, *others = (column.texts() for column in columns if column.heading)
+    padded = [[text.ljust(max(map(len, first))) for text in first]]
+    padded += [[text.rjust(max(map(len, texts))) for text in texts] for texts in others]
+    head, *body = ("  ".join(line) for line in zip(*padded, strict=True))
+    width = max(len(head), 80)
+    filled = (textwrap.fill(note, width, break_on_hyphens=False) for note in notes)
+    return "\n\n".join(["\n".join([head, "-" * len(head), *body]), *filled])
+
+
+def as_html(columns: Sequence[Column], notes: Sequence[str]) -> str:
+    """Return the same for a notebook."""
+    head, *body = zip(*(column.texts() for column in columns if column.heading), strict=True)
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    return (
+        f"<table><thead>{line('th', head)}</thead>"
+        f"<tbody>{''.join(line('td', cells) for cells in body)}</tbody></table>"
+        + "".join(f"<p>{escape(note)}</p>" for note in notes)
+    )
