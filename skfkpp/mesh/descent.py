@@ -28,6 +28,7 @@ def descendant(refinement: Refinement) -> Simplices:
         _boundaries=boundaries if given.boundaries else None,
     )
     step = Simplices(mesh, ancestors, refinement.interpolation)
+    mesh.skfkpp_origin = given, ancestors  # an image allows a cell the overhang of its ancestor
     if given.boundaries:
         numbers = _facet_numbers(mesh)
         for name, facets in given.boundaries.items():
