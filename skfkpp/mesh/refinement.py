@@ -9,6 +9,7 @@ mesh.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
 from itertools import combinations
 from math import factorial
@@ -18,6 +19,7 @@ import skfem
 from scipy import sparse
 
 from ..base.arrays import Array, Indices
+from .twins import levelled, with_middles
 from .volumes import determinants
 
 #: The children of a simplex, by its number of corners. "ab" is the middle of the edge from a to b.
@@ -34,6 +36,9 @@ CHILDREN = {
 class Refinement:
     """A mesh of simplices with some cells cut, and how it came from the given one.
 
+    The `twins` are the matching vertices ``(2, n)`` of each pair of periodic boundaries. They keep
+    equal depths, so that both sides are cut alike.
+
     Attributes
     ----------
     given : skfem.Mesh
@@ -46,7 +51,7 @@ class Refinement:
         make it; and its measure.
     """
 
-    def __init__(self, given: skfem.Mesh) -> None:
+    def __init__(self, given: skfem.Mesh, twins: Sequence[Indices] = ()) -> None:
         count, self.given, self.dim = given.p.shape[1], given, int(given.dim())
         self.p, self.t, self._measures = given.p, given.t, _Measures(given)
         self.interpolation = sparse.eye_array(count, format="csr")
@@ -59,6 +64,7 @@ class Refinement:
         self._keys: Indices = np.arange(given.nelements) << self._bits
         self._pieces = np.ones(given.nelements, np.int8)
         self._regular = [given.t]  # the well-shaped cells of each level, cut or not
+        self._twins = list(twins)
         self._describe()
 
     def __len__(self) -> int:
@@ -79,12 +85,15 @@ class Refinement:
         for level in np.flatnonzero(np.bincount(self.levels[cells])).tolist():
             vertices = self.t[:, cells[self.levels[cells] == level]]
             depth[vertices] = np.maximum(depth[vertices], level + 1)
+        twins = np.hstack([np.empty((2, 0), int), *self._twins])
+        levelled(depth, twins, np.maximum)
         # A vertex that is deeper than a level must lie among that level's well-shaped cells.
         for level in range(len(self._regular) - 1, 0, -1):
             deeper, t = depth > level, self._regular[level - 1]
             deeper[self._ends[:, deeper & (self._born == level)]] = True
             vertices = t[:, deeper[t].any(axis=0)]
             depth[vertices] = np.maximum(depth[vertices], level)
+            levelled(depth, twins, np.maximum)
         finer._cut(depth)  # noqa: SLF001 (this class's own)
         return finer
 
@@ -141,6 +150,7 @@ class Refinement:
         order = np.argsort(keys, kind="stable")
         self.t, self._keys = np.hstack([t for t, _, _ in done]).take(order, axis=1), keys[order]
         self._pieces = np.concatenate([np.full(len(k), n, np.int8) for _, k, n in done])[order]
+        self._twins = [with_middles(pairs, self._ends) for pairs in self._twins]
         self._describe()
 
     def _describe(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,13 +44,24 @@ class Seam:
     vertices: Indices
     shift: Array
 
+    @property
+    def twins(self) -> Indices:
+        """The pairs of matching vertices, of shape ``(2, n)``. Most occur several times."""
+        return self.vertices.reshape(2, -1)
+
     def on(self, given: skfem.Mesh, step: Simplices) -> Seam:
         """Return the same seam in a refinement of its mesh."""
         sides = zip(self.cells, self.corners[:, -1], strict=True)
-        return seam_between(step.mesh, self.names, *(faces_within(given, step, *s) for s in sides))
+        faces = [faces_within(given, step, *side) for side in sides]
+        return seam_between(step.mesh, self.names, faces, np.inf)  # the sides are known to match
 
 
-def seam_between(mesh: skfem.Mesh, names: tuple[str, str], *faces: tuple[Indices, Indices]) -> Seam:
+def seam_between(
+    mesh: skfem.Mesh,
+    names: tuple[str, str],
+    faces: Sequence[tuple[Indices, Indices]],
+    tolerance: float = TOLERANCE,
+) -> Seam:
     """Match the faces of two boundaries, each given as `faces_of` has them.
 
     Raises
@@ -68,7 +80,7 @@ def seam_between(mesh: skfem.Mesh, names: tuple[str, str], *faces: tuple[Indices
     vertices = np.take_along_axis(ascending, corners, axis=1)
     inward = _inward(mesh.p, vertices)
     heights = 1 / np.linalg.norm(inward, axis=-1)
-    images, shift = _images(mesh.p, vertices[:, :-1], TOLERANCE * heights.min(), fault)
+    images, shift = _images(mesh.p, vertices[:, :-1], tolerance * heights.min(), fault)
 
     # Sorted by their vertices, the images of the first side's faces are the second side's.
     keys = np.sort([images, vertices[1, :-1]], axis=1)

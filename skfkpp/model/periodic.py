@@ -32,7 +32,7 @@ def seams_of(
                         "is in one periodic pair or has one condition; remove the other."
                     )
             taken[f"a partner, as part of {name!r}"] = _keys(*faces)
-        seams.append(seam_between(mesh, (str(pair[0]), str(pair[1])), *sides))
+        seams.append(seam_between(mesh, (str(pair[0]), str(pair[1])), sides))
     return seams
 
 

@@ -13,26 +13,32 @@ from ..base.lazy import lazy
 
 #: A weight this far below its cell's largest is what rounding leaves of a right angle.
 RIGHT_ANGLE = 1e-13
+#: Stands for the edge from a vertex to itself, around a period that is one cell long.
+LOOP = 2**32 - 1
 
 
 class Graph:
-    """The edges of simplices `t` on the points `p`.
+    """The edges of simplices `t` on the points `p`, which periodic boundaries may have `glued`.
 
     Attributes
     ----------
+    t : ndarray
+        The vertices of each cell, in the glued numbers. Two of a cell's may then be the same.
     volumes, masses : ndarray
         The measure of each cell, and ∫ v for each vertex.
     around : tuple of two ndarrays
         The cells around each vertex, in compressed rows.
     """
 
-    def __init__(self, p: Array, t: Indices) -> None:
-        self.size, self.t = p.shape[1], np.empty(t.shape[::-1], np.uint32).T
-        self.t[:] = t  # stored cell by cell
+    def __init__(self, p: Array, t: Indices, glued: Indices | None = None) -> None:
+        self.size = p.shape[1] if glued is None else int(glued.max()) + 1
+        self.t = self._cut = _cell_by_cell(t)
+        if glued is not None:
+            self.t = _cell_by_cell(glued)
         # A tuple's length is known while compiling, which unrolls the loops over a cell's corners.
-        self.corners, self._x = (0,) * len(t), np.zeros((self.size, 3))
+        self.corners, self._x = (0,) * len(t), np.zeros((p.shape[1], 3))
         self._x[:, : len(p)] = p.T
-        self.volumes = _determinants(self._x, self.t, self.corners) / factorial(len(p))
+        self.volumes = _determinants(self._x, self._cut, self.corners) / factorial(len(p))
         self.masses = self.moments(np.ones(1))
         self.around = _around(self.t, self.corners, self.size)
         self._starts, self._tails, self._edges = _edges(self.t, self.corners, *self.around)
@@ -60,9 +66,9 @@ class Graph:
             shares, *edges = self._isotropic_shares
             by_edge = shares @ np.broadcast_to(diffusion, len(self.volumes))
         positive = negative = sparse.csr_array((self.size, self.size))
-        if by_edge.max() > 0:
+        if by_edge.max(initial=0) > 0:
             positive = self._rows(edges, by_edge, 1.0, masses)
-        if by_edge.min() < 0:
+        if by_edge.min(initial=0) < 0:
             negative = self._rows(edges, by_edge, -1.0, masses)
         return positive, negative
 
@@ -72,7 +78,7 @@ class Graph:
 
     def _shares(self, tensor: Array) -> tuple[sparse.csc_array, Indices, Indices]:
         """Return what each cell adds to the weights, and the edges that get any, in their rows."""
-        data, edges, cells = _shares(self._x, self.t, self.corners, self._edges, tensor)
+        data, edges, cells = _shares(self._x, self._cut, self.corners, self._edges, tensor)
         starts, tails = _renumber(edges, self._starts, self._tails)
         shape = len(tails), len(self.volumes)
         return sparse.csc_array((data, edges, cells), shape=shape), starts, tails
@@ -82,6 +88,12 @@ class Graph:
     ) -> sparse.csr_array:
         rows = _rows(*edges, by_edge, sign, masses)
         return sparse.csr_array(rows, shape=(self.size, self.size))
+
+
+def _cell_by_cell(t: Indices) -> Indices:
+    stored = np.empty(t.shape[::-1], np.uint32).T
+    stored[:] = t
+    return stored
 
 
 @Kernel
@@ -153,7 +165,8 @@ def _shares(
                 for axis in range(dim):
                     product += fluxes[i, axis] * gradients[j, axis]
                 data[count], rows[count] = scale * product, edges[cell, pair]
-                count, pair = count + (abs(product) > RIGHT_ANGLE * size), pair + 1
+                count += (abs(product) > RIGHT_ANGLE * size) & (edges[cell, pair] != LOOP)
+                pair += 1
         starts[cell + 1] = count
     return data[:count], rows[:count], starts
 
@@ -243,11 +256,14 @@ def _edges(
     size, count, pairs = len(around) - 1, 0, len(corners) * (len(corners) - 1) // 2
     edges, tails = np.empty((t.shape[1], pairs), np.uint32), np.empty(t.shape[1] * pairs, np.uint32)
     starts, latest = np.zeros(size + 1, np.int64), np.full(size, -1)
+    own = 0
     for i in range(size):
         for at in range(around[i], around[i + 1]):
-            cell, own = cells[at], 0
+            # A cell that has the vertex at several corners is listed once for each.
+            cell, is_again = cells[at], at > around[i] and cells[at - 1] == cells[at]
+            stop = own if is_again else len(corners)
             for k in range(len(corners)):
-                own = k if t[k, cell] == i else own
+                own = k if (t[k, cell] == i) & (k < stop) else own
             for k in range(len(corners)):
                 j = t[k, cell]
                 if j > i:
@@ -256,5 +272,7 @@ def _edges(
                         count += 1
                     high = max(k, own)
                     edges[cell, high * (high - 1) // 2 + min(k, own)] = latest[j]
+                elif j == i and k < own:
+                    edges[cell, own * (own - 1) // 2 + k] = LOOP
         starts[i + 1] = count
     return starts, tails[:count].copy(), edges

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import combinations
 from math import factorial
@@ -16,8 +16,10 @@ from ..algebra.team import Team
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from ..mesh.kept import Kept, kept
+from ..mesh.seams import Seam
 from ..mesh.split import simplex_mesh
 from ..model.points import Points, centres
+from .gluing import faces_across, first_vertices, without_neighbours
 from .locate import Locator
 
 T = TypeVar("T")
@@ -40,33 +42,71 @@ class Part:
     ----------
     domain : skfem.Mesh
         The whole mesh.
+    seams : sequence of Seam
+        Its periodic boundaries. Vertices that match across them count as one.
     is_whole : bool
-        Whether these are all the cells, in the mesh's own order.
+        Whether these are all the cells, in the mesh's own order and without seams.
     kept : Kept
         What has been derived from these cells alone.
     """
 
-    def __init__(self, domain: skfem.Mesh, team: Team, reorder: bool = True) -> None:
+    def __init__(
+        self, domain: skfem.Mesh, team: Team, reorder: bool = True, seams: Sequence[Seam] = ()
+    ) -> None:
         self.domain, self.team, self.dim = domain, team, int(domain.dim())
         self._reorder = reorder and self.dim > 1 and domain.nelements > REORDERED_ABOVE
-        self.is_whole = team.size == 1 and not self._reorder
-        self.kept = kept(domain).get_or_make(self._reorder, Kept) if team.size == 1 else Kept()
+        self.seams, self.is_whole = seams, team.size == 1 and not (self._reorder or seams)
+        name = self._reorder, *(seam.names for seam in seams)
+        self.kept = kept(domain).get_or_make(name, Kept) if team.size == 1 else Kept()
         self.cells, self.owners = self.kept.get_or_make("cells", self._cells)
 
     def _cells(self) -> tuple[Indices, Indices]:
         """Return the cells' numbers in the whole mesh, ghosts last, and the owner of each."""
         domain, team = self.domain, self.team
-        owners = team.partition(domain.nelements, lambda: neighbours(np.sort(domain.t, axis=0))[0])
+        owners = team.partition(domain.nelements, self._adjacent)
         cells = np.arange(domain.nelements)
         if team.size > 1:
-            touched = np.zeros(domain.p.shape[1], dtype=bool)
-            touched[domain.t[:, owners == team.rank]] = True
-            cells = np.flatnonzero(touched[domain.t].any(axis=0))
+            touched, t = np.zeros(domain.p.shape[1], dtype=bool), self.glued(domain.t)
+            touched[t[:, owners == team.rank]] = True
+            cells = np.flatnonzero(touched[t].any(axis=0))
         if self._reorder:
             cells = cells[KDTree(centres(domain).x[:, 0, cells].T).indices]
         if team.size > 1:
             cells = cells[np.argsort(owners[cells] != team.rank, kind="stable")]
         return cells, owners[cells]
+
+    def _adjacent(self) -> Indices:
+        """Return the pairs of different cells in the whole mesh that have a face in common."""
+        inside = neighbours(np.sort(self.domain.t, axis=0))[0]
+        pairs = np.hstack([inside, *(seam.cells for seam in self.seams)])
+        return pairs[:, pairs[0] != pairs[1]]
+
+    def glued(self, vertices: Indices) -> Indices:
+        """Return for some of the whole mesh's vertices the first that each is one with."""
+        return self._first_vertices[vertices] if self.seams else vertices
+
+    @kept_property
+    def _first_vertices(self) -> Indices:
+        return first_vertices(self.seams, self.domain.p.shape[1])
+
+    def unknowns_at(self, vertices: Indices) -> Indices:
+        """Return the unknowns of continuous degree 1 at some of the whole mesh's vertices."""
+        return np.searchsorted(self.global_vertices, self.glued(vertices))
+
+    def faces(self, mask: Array | None = None) -> tuple[Indices, Indices]:
+        """Return the two cells of each face within a mask, and which `vertex_orders` each has."""
+        chosen = np.arange(len(self.cells))[slice(None) if mask is None else mask]
+        cells, orders = neighbours(self.mesh.t[:, chosen])
+        if not self.seams:
+            return chosen[cells], orders
+        local = np.full(self.domain.nelements, -1)
+        local[self.cells[chosen]] = chosen
+        across, turned = faces_across(self.seams)
+        held = (local[across] >= 0).all(axis=0)
+        return (
+            np.hstack([chosen[cells], local[across[:, held]]]),
+            np.hstack([orders, turned[:, held]]),
+        )
 
     @kept_property
     def vertices(self) -> Indices:
@@ -75,7 +115,13 @@ class Part:
 
     @kept_property
     def global_vertices(self) -> Indices:
-        """The number in the whole mesh of each vertex here, ascending."""
+        """The vertex of the whole mesh that names each unknown of degree 1 here, ascending."""
+        names = self.glued(self.mesh_vertices)
+        return np.flatnonzero(np.bincount(names)) if self.seams else names
+
+    @kept_property
+    def mesh_vertices(self) -> Indices:
+        """The number in the whole mesh of each vertex of `mesh`, ascending."""
         if self.team.size == 1:
             return np.arange(self.domain.p.shape[1])
         return np.flatnonzero(np.bincount(self.vertices.ravel()))
@@ -84,17 +130,20 @@ class Part:
     def mesh(self) -> skfem.Mesh:
         """The cells held here, each with its vertices in ascending order."""
         domain, local = self.domain, np.zeros(self.domain.p.shape[1], dtype=np.int32)
-        local[self.global_vertices] = np.arange(len(self.global_vertices))
+        local[self.mesh_vertices] = np.arange(len(self.mesh_vertices))
         regions = {
             name: self.find(np.arange(domain.nelements)[cells])[1]
             for name, cells in (domain.subdomains or {}).items()
         }
-        return simplex_mesh(
-            domain.p[:, self.global_vertices],
+        mesh = simplex_mesh(
+            domain.p[:, self.mesh_vertices],
             local[self.vertices],
             _subdomains=regions or None,
             _boundaries=domain.boundaries if self.team.size == 1 else None,
         )
+        if self.seams:
+            mesh.__class__ = without_neighbours(self.dim)
+        return mesh
 
     @property
     def simplices(self) -> tuple[Array, Indices]:
@@ -104,7 +153,7 @@ class Part:
 
     @cached_property
     def whole(self) -> Part:
-        """All cells in the mesh's own order, on this process alone."""
+        """All cells in the mesh's own order and without seams, on this process alone."""
         return self if self.is_whole else Part(self.domain, Team(), reorder=False)
 
     def nearest_vertices(self, x: Array) -> Array:
@@ -145,11 +194,14 @@ class Part:
 
     @kept_property
     def corners(self) -> Points:
-        """Each vertex, as a point of one of its cells."""
-        cells = np.empty(len(self.global_vertices), dtype=np.intp)
+        """Each unknown of continuous degree 1, as a vertex of one of its cells."""
+        cells, vertices = np.empty(len(self.mesh_vertices), dtype=np.intp), self.mesh_vertices
         for corner in self.simplices[1]:
             cells[corner] = self.cells
-        return Points(self.domain, cells, self.global_vertices[None], np.ones((1, 1))).located()
+        if self.seams:
+            first = np.unique(self.glued(vertices), return_index=True)[1]
+            cells, vertices = cells[first], vertices[first]
+        return Points(self.domain, cells, vertices[None], np.ones((1, 1))).located()
 
     def _edges(self) -> Array:
         """Return the Jacobians of the maps from the reference cell, ``(cells, dim, dim)``."""

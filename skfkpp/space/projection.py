@@ -32,7 +32,7 @@ def vertex_values(space: VertexSpace, read: Coefficient) -> Array:
     """
     part, graph = space.part, space.graph
     if read.at_vertices is not None:
-        return read.at_vertices[part.global_vertices]
+        return space.from_vertices(read.at_vertices)
     if read.is_cellwise:
         means = outer = np.broadcast_to(space.means(read(part.centres)[0]), space.size).copy()
         cells = graph.cells_at(means > 0)

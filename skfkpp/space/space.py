@@ -15,6 +15,7 @@ from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from ..model.points import Points
 from .element import Lagrange, barycentric
+from .gluing import first_nodes
 from .part import Part
 from .quadrature import simplex_rule
 from .slices import slices
@@ -42,13 +43,25 @@ class Space:
     def numbering(self) -> skfem.assembly.Dofs:
         """The unknowns as scikit-fem numbers them."""
         name = "numbering", self.degree, self.continuous
-        return self.part.kept.get_or_make(
-            name, lambda: skfem.assembly.Dofs(self.part.mesh, self.element)
-        )
+        return self.part.kept.get_or_make(name, self._numbering)
+
+    def _numbering(self) -> skfem.assembly.Dofs:
+        numbering = skfem.assembly.Dofs(self.part.mesh, self.element)
+        if self._is_glued:
+            glued = np.empty(numbering.N, dtype=np.int32)
+            glued[numbering.element_dofs], numbering.N = self.dofs, self.size
+            for kind in ("nodal", "edge", "facet", "interior", "element"):
+                setattr(numbering, f"{kind}_dofs", glued[getattr(numbering, f"{kind}_dofs")])
+        return numbering
 
     @cached_property
     def dofs(self) -> Indices:
         """The unknowns of each cell, ``(nodes, cells)``."""
+        return self._gluing[1] if self._is_glued else self.cut_dofs
+
+    @property
+    def cut_dofs(self) -> Indices:
+        """The same with the seams cut open, so that each unknown has one position."""
         name = "dofs", self.degree, self.continuous
         return self.part.kept.get_or_make(name, lambda: self.element.numbered(self.part.mesh.t))
 
@@ -60,6 +73,22 @@ class Space:
     @property
     def _is_by_vertex(self) -> bool:
         return self.continuous and self.degree == 1
+
+    @property
+    def _is_glued(self) -> bool:
+        return self.continuous and bool(self.part.seams)
+
+    @property
+    def _gluing(self) -> tuple[Indices, Indices, Indices]:
+        """The `global_dofs`, the `dofs`, and the first twin of each unknown of the whole space."""
+
+        def make() -> tuple[Indices, Indices, Indices]:
+            first = first_nodes(self.part.seams, self.element, self.whole.dofs)
+            names = first[self.whole.dofs[:, self.part.cells]]
+            is_here = np.bincount(names.ravel()) > 0
+            return np.flatnonzero(is_here), (np.cumsum(is_here) - 1)[names], first
+
+        return self.part.kept.get_or_make(("gluing", self.degree), make)
 
     def sibling(self, degree: int, continuous: bool) -> Space:
         """Return another space on the same cells."""
@@ -192,7 +221,7 @@ class Space:
 
     @cached_property
     def whole(self) -> Space:
-        """The same space on the whole mesh."""
+        """The same space on the whole mesh, without seams. Results are shown and stored in it."""
         if self.part.is_whole:
             return self
         return Space(self.part.whole, self.degree, self.continuous)
@@ -202,6 +231,8 @@ class Space:
         """The number of each unknown in the whole space."""
         if self._is_by_vertex:
             return self.part.global_vertices
+        if self._is_glued:
+            return self._gluing[0]
         numbers = np.empty(self.size, dtype=np.intp)
         numbers[self.dofs] = self.whole.dofs[:, self.part.cells]
         return numbers
@@ -214,7 +245,7 @@ class Space:
         owned = self.layout.owned
         for numbers, values in self.team.gather((self.global_dofs[owned], w[owned])):
             whole[numbers] = values
-        return whole
+        return whole[self._gluing[2]] if self._is_glued else whole
 
 
 def quadrature_order(dim: int, degree: int) -> int:

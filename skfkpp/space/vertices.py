@@ -22,7 +22,7 @@ class VertexSpace(Space):
     def __init__(self, part: Part) -> None:
         super().__init__(part, 1, continuous=True)
         self.weights = np.ones(1)
-        self.graph = part.kept.get_or_make("graph", lambda: Graph(*part.simplices))
+        self.graph = part.kept.get_or_make("graph", lambda: _graph(part))
         self.masses = self.layout.share(self.graph.masses)
 
     @cached_property
@@ -56,6 +56,19 @@ class VertexSpace(Space):
         means = self.graph.moments(by_cell.ravel()) / self.graph.masses
         # Rounding must not take a mean beyond the values, which may be at a bound.
         return self.layout.share(np.clip(means, by_cell.min(), by_cell.max()))
+
+    def from_vertices(self, values: Array) -> Array:
+        """Return the unknowns with the mass of these values at the whole mesh's vertices."""
+        part, graph, w = self.part, self.graph, values[self.part.global_vertices]
+        if not part.seams:
+            return w
+        excess = (values[part.vertices] - w[graph.t]) * graph.volumes / len(graph.t)
+        w += np.bincount(graph.t.ravel(), excess.ravel()) / graph.masses
+        return self.layout.share(np.clip(w, values.min(), values.max()))  # against rounding
+
+
+def _graph(part: Part) -> Graph:
+    return Graph(*part.simplices, part.unknowns_at(part.vertices) if part.seams else None)
 
 
 class VertexDiscretisation(Discretisation):

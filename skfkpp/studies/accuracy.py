@@ -69,7 +69,8 @@ class Refining:
         """Return the last run, with the estimate of its error."""
         try:
             model = self.request.model
-            self._run_through(Refinement(model.mesh), model, self.settings)
+            mesh = Refinement(model.mesh, [seam.twins for seam in model.seams])
+            self._run_through(mesh, model, self.settings)
             while self.error > self.accuracy:
                 self._refine()
         except ConvergenceError as failure:

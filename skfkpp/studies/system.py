@@ -47,7 +47,10 @@ class StepSystem:
 
     @property
     def basis(self) -> skfem.CellBasis:
-        """The scikit-fem basis of the unknown, numbered like ``field.basis``."""
+        """The scikit-fem basis of the unknown, numbered like ``field.basis``.
+
+        In a continuous scheme, it has one unknown for the nodes that periodic boundaries join.
+        """
         return self._form.space.plain.basis
 
     def residual(
@@ -101,6 +104,8 @@ class StepSystem:
             not isinstance(w, Field) or whole(w).variable.name == self._form.variable.name,
         )
         values = np.array(w.coefficients if isinstance(w, Field) else w, dtype=float)
+        if form.space.part.seams and values.shape == (form.space.whole.size,):
+            values = values[form.space.global_dofs]  # a field has a value on each side of a seam
         if not fits or values.shape != (form.space.size,):
             raise InputError(
                 f"The scheme has {form.space.size} values of {form.variable.name}, and got "
