@@ -14,6 +14,7 @@ from ..mesh.image import Image
 LIBRARY = "rasterio"
 #: From (row, column) to what a GeoTIFF maps: (column, row), counted from the pixels' corners.
 _TO_CORNERS = np.array([[0, 1, 0.5], [1, 0, 0.5], [0, 0, 1]])
+_UNITS = {"metre": "m", "kilometre": "km"}
 _REPROJECT = (
     "Project it first, as in: rio warp in.tif out.tif --dst-crs EPSG:32633, with the UTM zone or "
     "another system in metres that suits the area."
@@ -33,11 +34,12 @@ def read(path: Path) -> Image:
             raise InputError(f"{path} holds complex numbers. Convert it to real values.")
         bands = np.moveaxis(file.read(masked=True).astype(float).filled(np.nan), 0, -1)
         bands = bands * file.scales + file.offsets
+        unit = file.crs.linear_units if file.crs else "unknown"
         return Image(
             bands[..., 0] if file.count == 1 else bands,
             np.reshape(tuple(file.transform), (3, 3)) @ _TO_CORNERS,
             crs=file.crs or None,
-            header={"nodata": file.nodata},
+            header={"nodata": file.nodata, "unit": _UNITS.get(unit, unit)},
         )
 
 

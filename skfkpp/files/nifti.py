@@ -15,6 +15,7 @@ from ..model.tensors import in_voxel_axes
 LIBRARY = "nibabel"
 #: The axes of a 4 × 4 affine that an image in the plane keeps.
 _PLANE = np.ix_([0, 1, 3], [0, 1, 3])
+_UNITS = "meter", "mm", "micron"
 #: NIfTI-1, which all viewers read, counts voxels in 16 bits.
 _LONGEST_AXIS = 2**15 - 1
 
@@ -66,6 +67,7 @@ def encode(image: Image, name: str) -> bytes:
         # Viewers differ in which of the two maps they trust, so both must be the input's.
         file.header.set_qform(kept["qform"], kept["qform_code"])
         file.header.set_sform(affine, kept["sform_code"])
-    file.header.set_xyzt_units(kept.get("unit", "unknown"))
+    if kept.get("unit") in _UNITS:
+        file.header.set_xyzt_units(kept["unit"])
     content = file.to_bytes()
     return gzip.compress(content, compresslevel=1, mtime=0) if name.endswith(".gz") else content

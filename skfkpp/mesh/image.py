@@ -95,6 +95,15 @@ class Image:
 
         save_image(self, path)
 
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the image in world coordinates: whole in 2D, and in three planes in 3D.
+
+        The arguments and the result are those of `Field.plot_over`.
+        """
+        from ..plots.images import plot_image
+
+        return plot_image(self, None, ax, **options)
+
     def __copy__(self) -> Image:
         return self.with_values(self.values)
 
@@ -132,12 +141,17 @@ def to_grid(image: Image, x: Array) -> Array:
     return np.where(np.abs(places - walls) < ON_WALL, walls, places)
 
 
+def bounds(image: Image) -> Array:
+    """Return the least and the greatest coordinates in an image, as two rows."""
+    corners = np.indices((2,) * image.dim).reshape(image.dim, -1) * np.array(image.shape)[:, None]
+    return np.sort(to_world(image, corners))[:, [0, -1]].T
+
+
 def extents(image: Image, x: Array) -> str:
     """Say where an image lies, and where a mesh with these vertices does."""
-    corners = np.indices((2,) * image.dim).reshape(image.dim, -1) * np.array(image.shape)[:, None]
     boxes = [
         " × ".join(f"({row.min():.7g}, {row.max():.7g})" for row in points)
-        for points in (to_world(image, corners), x)
+        for points in (bounds(image).T, x)
     ]
     return f"The image spans {boxes[0]}, and the mesh {boxes[1]}."
 

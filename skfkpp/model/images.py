@@ -15,6 +15,10 @@ from ..mesh.overlaps import overlaps
 from .coefficients import Reader, reader_of
 from .points import Points
 
+#: Voxels in series that resist up to so many times as much as their mean are a texture, and no
+#: barrier. Every scan has some in every cell, and refining it all away would never end.
+TEXTURE = 2
+
 
 class CellMeans:
     """Reads the mean over each cell of the voxels that have data.
@@ -27,8 +31,7 @@ class CellMeans:
 
     def __init__(self, image: Image, mesh: skfem.Mesh) -> None:
         parts, dim = image.values.shape[image.dim :], image.dim
-        grid = "overlaps", image.shape, image.affine.tobytes()
-        weights = kept(mesh).get_or_make(grid, lambda: overlaps(mesh, image))
+        weights = _weights(image, mesh)
         if parts not in ((), (dim,), (dim, dim)):
             raise InputError(
                 f"Each voxel of the image holds an array of shape {parts}. A coefficient has one "
@@ -62,6 +65,25 @@ def _reader(given: Image, mesh: skfem.Mesh) -> tuple[Reader, None]:
     return CellMeans(given, mesh), None
 
 
+def hidden_resistance(diffusion: Image, mesh: skfem.Mesh) -> Array:
+    """Return each cell's resistance beyond a `TEXTURE`'s, in units of that of its mean D.
+
+    A barrier that is thinner than the cells hardly lowers that mean, on this mesh or the next.
+    """
+    weights, values = _weights(diffusion, mesh), diffusion.values
+    if values.ndim > diffusion.dim:
+        values = np.trace(values, axis1=-2, axis2=-1)
+    values = values.ravel().astype(float)
+    with np.errstate(divide="ignore", invalid="ignore"):  # D may be zero
+        means, _ = _means(weights, np.column_stack([values, 1 / values]), ~np.isnan(values))
+        return np.where(means[:, 0] > 0, np.maximum(means.prod(axis=1) - TEXTURE, 0), 0)
+
+
+def _weights(image: Image, mesh: skfem.Mesh) -> sparse.csr_array:
+    grid = "overlaps", image.shape, image.affine.tobytes()
+    return kept(mesh).get_or_make(grid, lambda: overlaps(mesh, image))
+
+
 def _means(weights: sparse.csr_array, values: Array, known: Array) -> tuple[Array, Indices]:
     """Return the means over the known voxels, and the cells that have none."""
     if not known.all():
@@ -83,6 +105,15 @@ def _nearest(image: Image, known: Array, mesh: skfem.Mesh, cells: Indices) -> tu
     """Return the known voxel nearest to each cell, and whether that is close."""
     voxels, corners = np.flatnonzero(known), mesh.p[:, mesh.t[:, cells]]
     tree = KDTree(image.centres().reshape(image.dim, -1)[:, voxels].T, balanced_tree=False)
-    sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=0) + image.spacing.max()
+    sizes = _reach(mesh, cells) + image.spacing.max()
     distances, nearest = tree.query(corners.mean(axis=1).T, distance_upper_bound=sizes.max())
     return voxels[nearest % len(voxels)], distances <= sizes
+
+
+def _reach(mesh: skfem.Mesh, cells: Indices) -> Array:
+    """Return the size of cells. A piece of a cell may lie as far out as any point of that did."""
+    sizes = np.linalg.norm(np.ptp(mesh.p[:, mesh.t[:, cells]], axis=1), axis=0)
+    if not hasattr(mesh, "skfkpp_origin"):
+        return sizes
+    given, ancestors = mesh.skfkpp_origin
+    return 2 * _reach(given, ancestors[cells])

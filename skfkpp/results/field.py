@@ -107,11 +107,11 @@ class Field:
         -------
         Image
         """
-        function, like = whole(self), require_image(like, "The argument of to_image")
+        function, like = whole(self), require_image(like, "The grid for a field")
         part, grid = function.space.part, ("voxels", like.shape, like.affine.tobytes())
         voxels, cells, reference = part.kept.get_or_make(grid, lambda: voxels_in(part.mesh, like))
         if outside is None:
-            outside = np.nan if self.name.startswith("arrival") else 0
+            outside = np.nan if _is_a_time(self) else 0
         values = np.full(like.shape, outside, dtype=float)
         for chosen in slices(len(voxels), 1):
             values.flat[voxels[chosen]] = function.at(cells[chosen], reference[:, chosen])
@@ -151,6 +151,31 @@ class Field:
 
         return plot_field(whole(self), ax, **options)
 
+    def plot_over(self, scan: Image, ax: Any = None, **options: Any) -> Any:
+        """Draw the field in colour over an image in grey: whole in 2D, and in three planes in 3D.
+
+        Parameters
+        ----------
+        scan : Image
+        ax : matplotlib.axes.Axes, or three of them in 3D, optional
+            Where to draw; by default a new figure.
+        **options
+            ``at=(x, y, z)`` places the planes, by default each where it shows most. ``levels``
+            are values to outline. ``unit`` is that of length, by default the file's. ``label``
+            names the colour bar, and ``colorbar=False`` leaves it out. The rest go to
+            matplotlib's ``imshow``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes, or a list of three in 3D
+        """
+        from ..plots.images import plot_image
+
+        own: dict[str, Any] = {"label": self.name.replace("_", " ")}
+        if not _is_a_time(self):
+            own |= {"fades": True, "caption": f"t = {self.time:.4g}"}
+        return plot_image(self.to_image(scan, outside=np.nan), scan, ax, **(own | options))
+
     def __repr__(self) -> str:
         return f"<Field {self.name} at t = {self.time:.6g}>"
 
@@ -165,6 +190,10 @@ def piecewise(field: Field) -> Piecewise:
 def whole(field: Field) -> Piecewise:
     """Return a field with all of its pieces on this process."""
     return piecewise(field).whole()
+
+
+def _is_a_time(field: Field) -> bool:
+    return field.name.startswith("arrival")
 
 
 @reader_of.register
