@@ -19,6 +19,7 @@ from skfkpp.forms import (
     jump,
     lagged,
     mean,
+    upwind,
 )
 
 from .galerkin import Galerkin
@@ -29,7 +30,7 @@ class InteriorPenalty(Galerkin):
     """The Galerkin terms, and on the interior faces the symmetric interior penalty.
 
     That is -∫ {m D∇w}·[v] - ∫ {m D∇v}·[w] + ∫ D (p²/h) α [w]·[v], where α = (3/2) C_inv² times
-    the subclass's `penalty_mobility`.
+    the subclass's `penalty_mobility`. A law φ multiplies m, and a drift crosses from upwind.
 
     Parameters
     ----------
@@ -42,6 +43,7 @@ class InteriorPenalty(Galerkin):
     c_inv: float | None = None
 
     continuous = False
+    optional_terms = Galerkin.optional_terms
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,12 +56,18 @@ class InteriorPenalty(Galerkin):
 
     def terms(self, discretisation: Discretisation) -> list[Term]:
         """Return the cell terms and the face terms."""
-        return [*super().terms(discretisation), FaceTerm(self.on_faces)]
+        terms = [*super().terms(discretisation), FaceTerm(self.on_faces)]
+        return terms if discretisation.velocity is None else [*terms, FaceTerm(drift)]
 
     def on_faces(self, w: Pair, v: Pair, faces: Faces) -> Linear:
         """Return the integrand on the interior faces."""
         c_inv = faces.c_inv if self.c_inv is None else self.c_inv
         weight = faces.diffusivity * (1.5 * self.degree**2 * c_inv**2 / faces.h)
-        w_jump = jump(w.value)
-        flux = mean(w.mobility * w.flux) - weight * self.penalty_mobility(lagged(w)) * w_jump
-        return -flux * jump(v.value) - w_jump * mean(w.mobility * v.flux)
+        w_jump, m = jump(w.value), w.conductance * w.mobility
+        flux = mean(m * w.flux) - weight * self.penalty_mobility(lagged(w)) * w_jump
+        return -flux * jump(v.value) - w_jump * mean(m * v.flux)
+
+
+def drift(w: Pair, v: Pair, faces: Faces) -> Linear:
+    """Return u b·[v], with the u that is upwind."""
+    return upwind(w.density, faces) * jump(v.value)

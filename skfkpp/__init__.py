@@ -3,13 +3,20 @@
 from . import forms
 from .base.errors import AccuracyWarning, ConvergenceError, InputError
 from .base.stats import Stats
+from .files.images import load_image, load_tensors
 from .files.solutions import load
 from .forms.registry import available_schemes, register_scheme
 from .forms.scheme import Scheme
 from .mesh import load_mesh
-from .model.boundary import Dirichlet, Flux, Robin
+from .mesh.image import Image
+from .mesh.voxels import image_mesh
+from .model.boundary import Dirichlet, Flux, Outflow, Robin
+from .model.events import Add, Scale, radiotherapy
 from .model.fibres import fibre_tensor
+from .model.point_mass import PointMass
 from .model.problem import Problem
+from .model.schedule import Schedule
+from .model.tensors import tumour_tensors
 from .results.field import Field
 from .results.history import History
 from .results.solution import Solution
@@ -20,6 +27,7 @@ from .studies.system import StepSystem
 
 __all__ = [
     "AccuracyWarning",
+    "Add",
     "Comparison",
     "Convergence",
     "ConvergenceError",
@@ -27,9 +35,14 @@ __all__ = [
     "Field",
     "Flux",
     "History",
+    "Image",
     "InputError",
+    "Outflow",
+    "PointMass",
     "Problem",
     "Robin",
+    "Scale",
+    "Schedule",
     "Scheme",
     "Solution",
     "Stats",
@@ -39,8 +52,13 @@ __all__ = [
     "convergence",
     "fibre_tensor",
     "forms",
+    "image_mesh",
     "load",
+    "load_image",
     "load_mesh",
+    "load_tensors",
+    "radiotherapy",
     "register_scheme",
     "solve",
+    "tumour_tensors",
 ]

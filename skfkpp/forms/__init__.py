@@ -5,8 +5,8 @@ from ..space.discretisation import Discretisation
 from .dual import Dual, exp
 from .linear import Linear
 from .lumped import LumpedScheme
-from .terms import AssembledTerm, CellTerm, EdgeTerm, FaceTerm, Term, VertexTerm
-from .traces import Pair, Test, Unknown, jump, lagged, larger, mean, stiffness
+from .terms import AssembledTerm, CellTerm, DriftTerm, EdgeTerm, FaceTerm, Term, VertexTerm
+from .traces import Pair, Test, Unknown, jump, lagged, larger, mean, stiffness, upwind
 from .variables import EXPONENTIAL, IDENTITY, LOGISTIC
 from .vectors import dot
 
@@ -18,6 +18,7 @@ __all__ = [
     "CellTerm",
     "Cells",
     "Discretisation",
+    "DriftTerm",
     "Dual",
     "EdgeTerm",
     "FaceTerm",
@@ -36,4 +37,5 @@ __all__ = [
     "larger",
     "mean",
     "stiffness",
+    "upwind",
 ]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from enum import IntEnum
 from functools import partial
 from typing import Any
@@ -70,7 +69,9 @@ class Assembler:
             iterate.find_sup_norms()
 
         work = partial(self._integrals, iterate, scales, pattern, residual, entries)
-        self.discretisation.space.team.threads.each(list(self._work(terms)), work, _call_all)
+        self.discretisation.space.team.threads.each(
+            list(self._work(terms, moment.t)), work, _call_all
+        )
         matrix = pattern and pattern.matrix(entries)
         for term in terms:
             if isinstance(term, AssembledTerm):
@@ -91,33 +92,37 @@ class Assembler:
         work: Work,
     ) -> list[Callable[[], None]]:
         """Integrate over one batch. Return the additions to the totals, which must take turns."""
-        batch = replace(work.batch, t=iterate.moment.t)
+        batch = work.batch
         additions: list[Callable[[], None]] = []
         traces, rows = self._sides(iterate, batch, scales, work.lifting)
         form = self._form(batch, traces, [term.integrand for term in work.terms])
         for k, (vectors, matrices) in enumerate(integrals(iterate, batch, form, traces, work)):
-            side = batch.sides[k]
+            side = work.places[k]
             vectors = (vectors * rows[k]).ravel()
             additions.append(partial(np.add.at, residual, side.dofs.ravel(), vectors))
             if pattern is not None:
-                for other, local in zip(batch.sides, matrices, strict=True):
+                for other, local in zip(work.places, matrices, strict=True):
                     additions.append(partial(pattern.adder(side, other), entries, local, rows[k]))
         return additions
 
-    def _work(self, terms: Sequence[Term]) -> Iterator[Work]:
+    def _work(self, terms: Sequence[Term], t: float) -> Iterator[Work]:
+        def work(on: Selection, batch: Batch, some: Any, lifting: Lifting | None) -> Work:
+            return Work(on.discretisation.brought(batch, t), batch.sides, some, lifting)
+
+        plain = self.selection
         groups: dict[tuple[bool, Lifting | None], list[CellTerm]] = {}
         for term in terms:
             if isinstance(term, CellTerm):
                 lifting = None if isinstance(term, LoadTerm) else self.lifting
                 groups.setdefault((term.lumped, lifting), []).append(term)
         for (lumped, lifting), group in groups.items():
-            cells = (self._lumped if lumped else self.selection).cells
-            yield from (Work(batch, group, lifting) for batch in cells)
+            on = self._lumped if lumped else plain
+            yield from (work(on, batch, group, lifting) for batch in on.cells)
         if on_faces := [term for term in terms if isinstance(term, FaceTerm)]:
-            yield from (Work(batch, on_faces, self.lifting) for batch in self.selection.faces)
+            yield from (work(plain, batch, on_faces, self.lifting) for batch in plain.faces)
         for term in terms:
             if isinstance(term, BorderTerm):
-                yield Work(term.faces, [term], self.lifting if term.exchange else None)
+                yield work(plain, term.faces, [term], self.lifting if term.exchange else None)
 
     @lazy
     def _lumped(self) -> Selection:

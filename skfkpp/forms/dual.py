@@ -73,6 +73,8 @@ class Dual:
             )
         if _takes_over(other):
             return NotImplemented
+        if type(other) is int and other == 1:  # a law that is absent costs no pass over arrays
+            return self
         return Dual(self.data * other, times(self.slopes, other), self.log)
 
     def __truediv__(self, other: Any) -> Dual:

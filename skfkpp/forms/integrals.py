@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..space.batches import Batch, Cells, Faces
+from ..space.batches import Batch, Cells, Faces, Side
 from ..space.bernstein import Bernstein
 from ..space.tables import Piece
 from . import monotone
@@ -27,6 +27,8 @@ class Work(NamedTuple):
     """A batch, its terms, and the lifting that they are subject to."""
 
     batch: Batch
+    #: Its sides at t = 0, by which a pattern knows their places in the matrix.
+    places: tuple[Side, ...]
     terms: Sequence[CellTerm | FaceTerm | BorderTerm]
     lifting: Lifting | None = None
 
@@ -69,7 +71,8 @@ def _on_steep_cells(
         if isinstance(term, StorageTerm):
             steep = lifted.steep
             numbers = steep + chosen.start if isinstance(chosen, slice) else chosen[steep]
-            at_bounds = term.at_bounds(numbers, shift[steep])
+            more = term.at_bounds(numbers, shift[steep])
+            at_bounds = [a + b for a, b in zip(at_bounds, more, strict=False)]
     by_slope = {trace: c for trace, c in tests.items() if trace != VALUE}
     by_value = {trace: c for trace, c in tests.items() if trace == VALUE}
     local, fluxes = (_plain(iterate, cells, some, [traces], 0) for some in (by_value, by_slope))
@@ -77,7 +80,7 @@ def _on_steep_cells(
     if by_slope and (blend := monotone.blend_in_cells(lifted)) is not None:
         some = np.flatnonzero(blend.share)
         c = lifted.basis.coefficients(traces.nodal[:, some])
-        outflow = monotone.within_cells(cells, some, work.lifting, c, shift[some])
+        outflow = monotone.within_cells(cells, some, work.lifting, c, shift[some], traces.laws[1])
         # Like the penalty's, this derivative misleads far from the root.
         slopes = [blend.slopes[:, some] * traces.exact]
         _blend(fluxes, outflow, lifted.basis, some, blend.share[some], slopes)

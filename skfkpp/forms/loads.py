@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..base.arrays import Array
-from ..model.boundary import Dirichlet, Flux
+from ..model.boundary import Dirichlet, Flux, Outflow
 from ..space.batches import Cells, Faces
 from ..space.selection import Selection
 from ..space.slices import slices
@@ -28,7 +28,7 @@ class Loads:
     def __init__(self, selection: Selection) -> None:
         self.discretisation = discretisation = selection.discretisation
         model, part = discretisation.model, discretisation.space.part
-        self.present, self.vary = model.has_loads, model.loads_vary
+        self.present = model.has_loads
         self._points = discretisation.samples if model.source is not None else None
         self._borders = []
         for border in model.borders:
@@ -54,17 +54,23 @@ class Loads:
         """Return each batch of boundary faces with its data.
 
         These are the permeability a, or None for a flux; g; and whether u = g is meant.
+        A drift leaves through an open wall as if g were 0 there, and comes in as a flux.
         """
-        found = []
+        found: list[tuple[Faces, Array | None, Array, bool]] = []
         for border, faces, points in self._borders:
+            now = self.discretisation.brought(faces, t)
+            if now.drift is not None and border.kind in (Dirichlet, Outflow):
+                found.append((faces, np.maximum(now.drift, 0), np.zeros((1, 1)), False))
+            if border.kind is Outflow:
+                continue
             g = border.values["g"](points, t) / self.discretisation.unit
-            if border.kind is Flux:
-                a = None
-            elif border.kind is Dirichlet:
-                a = self._penalty(faces)
+            if border.kind is Dirichlet:
+                found.append((faces, self._penalty(now), g, True))
+                if now.drift is not None:
+                    found.append((faces, None, np.maximum(-now.drift, 0) * g, False))
             else:
-                a = border.values["a"](points, t)
-            found.append((faces, a, g, border.kind is Dirichlet))
+                a = None if border.kind is Flux else border.values["a"](points, t)
+                found.append((faces, a, g, False))
         return found
 
     def drain(self, t: float) -> bool:
@@ -106,7 +112,8 @@ def _robin(a: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
 
 
 def _nitsche(penalty: Array, g: Array, w: Unknown, v: Test, faces: Faces) -> Linear:
-    return _above(g, w) * (penalty * v.value - v.flux) - w.mobility * w.flux * v.value
+    phi = w.conductance
+    return _above(g, w) * (penalty * v.value - phi * v.flux) - phi * w.mobility * w.flux * v.value
 
 
 def _above(g: Array, w: Unknown) -> Dual:

@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from ..algebra.kernels import rows_of
 from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..base.lazy import lazy
 from ..space.discretisation import Discretisation
 from ..space.selection import Selection
 from ..space.vertices import VertexDiscretisation
 from .assembly import Derivative
-from .network import Excerpt, Network, euler, excerpt, jacobian
+from .network import euler
+from .rates import NOT_LUMPED, Locale, Rates
 from .scheme import Scheme
 from .sides import Moment
-from .terms import EdgeTerm, Term, VertexTerm
+from .terms import Term
 from .variables import IDENTITY
 from .vertex_loads import VertexLoads
+
+#: What rounding leaves of the divergence of a drift that has none, relative to its pace.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class LumpedScheme(Scheme):
 
     @abstractmethod
     def terms(self, discretisation: Discretisation) -> Sequence[Term]:
-        """Return one `EdgeTerm`, and any `VertexTerm`.
+        """Return one `EdgeTerm`, any `VertexTerm` and perhaps a `DriftTerm`.
 
         The discretisation has `growth` and `capacity` by vertex, and `diffusion` by cell.
         """
@@ -47,41 +49,33 @@ class LumpedForm:
 
     Attributes
     ----------
-    positive, negative : sparse array
-        The weights of the edges, divided by the mass of their row.
-    network : Network
-        The scheme's terms without the loads.
-    pace : ndarray
-        At each vertex, the inverse of the longest Euler step in which diffusion keeps the bounds.
+    is_plain : bool
+        Whether the edges carry only a linear diffusion, which is constant in time.
     """
 
     def __init__(self, scheme: LumpedScheme, discretisation: VertexDiscretisation) -> None:
+        if scheme.variable is not IDENTITY:
+            raise InputError(NOT_LUMPED)
         self.scheme, self.variable = scheme, IDENTITY
         self.discretisation, self.space = discretisation, discretisation.space
-        terms = list(scheme.terms(discretisation))
-        edges = [term for term in terms if isinstance(term, EdgeTerm)]
-        vertices = [term for term in terms if isinstance(term, VertexTerm)]
-        if len(edges) != 1 or len(vertices) != len(terms) - 1 or scheme.variable is not IDENTITY:
-            raise InputError(
-                "A LumpedScheme is in u, and its terms are one EdgeTerm and any VertexTerms. For "
-                "others, derive from Scheme, and give it a lumped time_derivative."
-            )
-        self.selection = Selection(discretisation)
-        self.loads, limit = VertexLoads(discretisation), float(edges[0].limit)
-        self.positive, self.negative = self.space.graph.weights(
-            np.asarray(edges[0].diffusion, dtype=float)[..., 0, :], self.space.masses
-        )
-        linear = -sum((np.ravel(term.linear) for term in vertices), np.zeros(1))
-        quadratic = sum((np.ravel(term.quadratic) for term in vertices), np.zeros(1))
-        ones = np.ones(self.space.size)
-        self.pace = self.space.layout.share(self.positive @ ones - limit * (self.negative @ ones))
-        weights = rows_of(self.positive), rows_of(self.negative)
-        self.network = Network(*weights, limit, linear, quadratic, np.zeros(1))
+        self.selection, self.loads = Selection(discretisation), VertexLoads(discretisation)
+        self._rates = Rates(list(scheme.terms(discretisation)), discretisation)
+        is_linear = self._rates.drift is None and self._rates.conductance is None
+        self.is_plain = is_linear and not discretisation.changes("diffusion")
+        self._first, self._whole = self._rates, Locale(np.ones(self.space.size, dtype=bool))
 
-    @lazy
-    def _whole(self) -> Excerpt:
-        everywhere = np.ones(self.space.size, dtype=bool)
-        return excerpt(self.network, everywhere, ~everywhere)[0]
+    def rates(self, t: float) -> Rates:
+        """Return the scheme's terms and the loss at a time."""
+        if (now := self.discretisation.at(t)) is self.discretisation:
+            return self._first
+        if now is not self._rates.now:
+            self._rates = Rates(list(self.scheme.terms(now)), now, self._rates)
+        return self._rates
+
+    def most(self, value: Callable[[Rates], Array]) -> float:
+        """Return the largest value over the domain and the run."""
+        names = self.discretisation.model.coefficients
+        return self.discretisation.most(lambda now: value(self.rates(now.t)), *names)
 
     def ceiling(self, u: Array) -> float:
         """Return the upper bound that the limited fluxes keep: K, or the highest density."""
@@ -90,19 +84,17 @@ class LumpedForm:
     def system(self, w: Array, moment: Moment, derivative: Derivative) -> System:
         """Return the residual and, if asked for, the Jacobian. A held vertex's row is u - g."""
         assert moment.old is not None
-        load, held, ceiling = self.loads.at(moment.t), self.loads.held, self.ceiling(w)
-        network, whole = self.network._replace(linear=self.network.linear - load.loss), self._whole
-        whole = whole._replace(linear=whole.linear - load.loss, gain=whole.gain + load.gain)
-        change, masses = np.empty(len(w)), self.space.masses
-        euler(whole, w, ceiling, 0.0, 1.0, change, 0, whole.bundles)
+        load, ceiling, masses = self.loads.at(moment.t), self.ceiling(w), self.space.masses
+        change, held = self._change(w, moment.t, ceiling), load.held
         residual = masses * ((w - moment.old[0]) / moment.tau - change)
         residual[held] = masses[held] * (w[held] - load.values) / moment.tau
         matrix = None
         if derivative:
             free = masses.copy()
             free[held] = 0
+            slopes = self.rates(moment.t).jacobian(w, load.loss, ceiling)
             matrix = sparse.diags_array(masses / moment.tau, format="csr")
-            matrix -= sparse.diags_array(free, format="csr") @ jacobian(network, w, ceiling)
+            matrix -= sparse.diags_array(free, format="csr") @ slopes
         return System(residual, matrix, np.zeros(len(w)))
 
     def mass(self, w: Array, t: float) -> System:
@@ -115,7 +107,18 @@ class LumpedForm:
 
         A sink may leave no such root. The step then fails, as it should.
         """
-        load, network, team = self.loads.at(t), self.network, self.space.team
+        load, space = self.loads.at(t), self.space
         top = max(self.ceiling(old), self.ceiling(load.values))
-        rises = top * (network.linear - load.loss - network.quadratic * top) + load.gain > 0
-        return 0.0, np.inf if team.any(rises.any()) else top
+        change = self._change(np.full(space.size, top), t, top)
+        change[load.held] = 0
+        drift = self.rates(t).drift
+        rises = (change > (0 if drift is None else ROUNDING * top * drift.pace)) & space.is_owned
+        return 0.0, np.inf if space.team.any(rises.any()) else top
+
+    def _change(self, u: Array, t: float, ceiling: float) -> Array:
+        """Return du/dt."""
+        load, change = self.loads.at(t), np.empty(len(u))
+        gain = load.gain + np.zeros(len(u))
+        network = self._whole.of(self.rates(t)).loaded(gain, load.loss).frozen(u, ceiling)[0]
+        euler(network, u, ceiling, 0.0, 1.0, change, 0, network.bundles)
+        return change

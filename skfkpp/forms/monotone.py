@@ -15,6 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array, Indices
 from ..base.exponential import exponential
+from ..model.laws import Law
 from ..space.batches import Cells, Faces, pick
 from ..space.bernstein import Bernstein
 from .dual import Dual
@@ -97,18 +98,43 @@ def blend_at_jumps(lifting: Lifting, minus: Array, plus: Array) -> Blend | None:
     return _spread(lifting.basis, minus.shape, some, share, slopes)
 
 
-def within_cells(cells: Cells, some: Indices, lifting: Lifting, c: Array, shift: Array) -> Outflow:
-    """Return the fluxes of degree 1 without its negative weights, shared among coefficients."""
+def within_cells(
+    cells: Cells, some: Indices, lifting: Lifting, c: Array, shift: Array, law: Law | None
+) -> Outflow:
+    """Return the fluxes of degree 1 without its negative weights, shared among coefficients.
+
+    The drift's are Galerkin's, with the least diffusion that leaves no rate negative.
+    """
     metric, shares = pick(cells.metric, some), lifting.basis.shares
     metric = metric[:, :, 0] if metric.shape[2] == 1 else cells.tables.weights @ metric
     slopes = np.vstack([-np.ones(len(metric)), np.eye(len(metric))])
     weights = np.maximum(-np.kron(slopes, slopes) @ metric.reshape(-1, len(some)), 0)
     if len(c) > len(slopes):
         weights = np.kron(shares, shares) @ (weights + LEAST_WEIGHT * weights.mean(axis=0))
-    graph = -weights.reshape(len(c), len(c), -1)
-    graph[np.diag_indices(len(c))] -= graph.sum(axis=1)
+    weights = weights.reshape(len(c), len(c), -1)
     u, mobility = _from_nearer_bound(lifting.variable, c, shift, c.sum(axis=0) > 0)
-    return Outflow(np.einsum("ijn,jn->in", graph, u), [np.moveaxis(graph * mobility, -1, 0)])
+    by_law: Array | float = 0.0
+    if law is not None:
+        capacity = pick(cells.capacity, some).min(axis=0)
+        share, unscaled = _from_nearer_bound(lifting.variable, c, np.zeros(1), np.zeros(1, bool))
+        phi, slope = law(share / capacity), law.slope(share / capacity) * unscaled / capacity
+        flows = weights * (u[:, None] - u) / 2
+        by_law = flows * slope
+        by_law[np.diag_indices(len(c))] += flows.sum(axis=1) * slope
+        weights = weights * (phi[:, None] + phi) / 2
+    if cells.flow is not None:
+        piece = (1, 0), 1.0, pick(cells.flow, some)
+        nodal = cells.tables.integrate([piece], (len(some), len(c), len(c)))
+        to_moments = lifting.basis.moments(np.eye(len(c)))
+        rates = np.moveaxis(to_moments @ nodal @ to_moments.T, 0, -1)
+        lacking = -np.minimum(rates, rates.swapaxes(0, 1)) - (weights if law is None else 0)
+        weights = weights + rates + np.maximum(lacking, 0)
+    graph = -weights
+    graph[np.diag_indices(len(c))] = 0
+    graph[np.diag_indices(len(c))] -= graph.sum(axis=0)
+    return Outflow(
+        np.einsum("ijn,jn->in", graph, u), [np.moveaxis(graph * mobility + by_law, -1, 0)]
+    )
 
 
 def across_faces(
@@ -121,7 +147,14 @@ def across_faces(
     (u, m), (other_u, other_m) = (
         _from_nearer_bound(lifting.variable, x, shift, is_full) for x in c
     )
-    flux, slopes = weights * (u - other_u), [_diagonal(weights * m), _diagonal(-weights * other_m)]
+    flux, out, back = weights * (u - other_u), weights, weights
+    if faces.drift is not None:
+        ahead, behind = (
+            _on_face(faces, lifting, np.maximum(sign * pick(faces.drift, some), 0), u.shape)
+            for sign in (1, -1)
+        )
+        flux, out, back = flux + ahead * u - behind * other_u, out + ahead, back + behind
+    slopes = [_diagonal(out * m), _diagonal(-back * other_m)]
     return [Outflow(flux, slopes), Outflow(-flux, [-slope for slope in slopes])]
 
 
@@ -129,14 +162,22 @@ def through_walls(
     faces: Faces, some: Indices, lifting: Lifting, c: Array, shift: Array, exchange: Sequence[Array]
 ) -> Outflow:
     """Return the flux a (u - g), with each coefficient's own u."""
-    (a, g), on_face = (pick(x, some) for x in exchange), lifting.basis.on_face[:, None]
+    a, g = (pick(x, some) for x in exchange)
     is_full = (c.sum(axis=0) > 0) & (1 in lifting.variable.bounds)
     weights, inflow = (
-        on_face * lifting.basis.moments(faces.tables.integrate([((0,), x, None)], c.shape))
+        _on_face(faces, lifting, x, c.shape)
         for x in (a, (a * (Dual(g - is_full, {}).rescaled(shift).data)))
     )
     u, mobility = _from_nearer_bound(lifting.variable, c, shift, is_full)
     return Outflow(weights * u - inflow, [_diagonal(weights * mobility)])
+
+
+def _on_face(faces: Faces, lifting: Lifting, values: Array, shape: tuple[int, ...]) -> Array:
+    """Return the Bernstein moments of values on faces."""
+    basis = lifting.basis
+    return basis.on_face[:, None] * basis.moments(
+        faces.tables.integrate([((0,), values, None)], shape)
+    )
 
 
 def _onset(lifting: Lifting) -> float:

@@ -201,15 +201,59 @@ def jacobian(network: Network, u: Array, ceiling: float) -> sparse.csr_array:
     """Return the derivative of du/dt by u, for a ceiling that stays as it is."""
     slopes, diagonal = np.empty(len(network.negative.data)), np.empty(len(u))
     _slopes(network, u, ceiling, slopes, diagonal)
-    parts = (network.positive, network.positive.data), (network.negative, slopes)
     positive, negative = (
-        sparse.csr_array(
-            (data, rows.columns.view(np.int32), rows.starts.view(np.int32)), (len(u),) * 2
-        )
-        for rows, data in parts
+        _matrix(network.positive, network.positive.data),
+        _matrix(network.negative, slopes),
     )
     diagonal += network.linear - 2 * network.quadratic * u
     return positive + negative + sparse.diags_array(diagonal, format="csr")
+
+
+def conducted(network: Excerpt, phi: Array) -> Excerpt:
+    """Return a network with each weight times the mean of φ at the edge's ends."""
+    positive, negative = (e._replace(data=_conducted(e, phi)) for e in network[:2])
+    return network._replace(positive=positive, negative=negative)
+
+
+@Kernel
+def _conducted(edges: Bundles, phi: Array) -> Array:
+    data = np.empty(len(edges.data))
+    for bundle in range(len(edges.starts) - 1):
+        for k in range(edges.starts[bundle], edges.starts[bundle + 1]):
+            row = min(LANES * bundle + k % LANES, len(phi) - 1)
+            data[k] = edges.data[k] * (phi[row] + phi[edges.columns[k]]) / 2
+    return data
+
+
+def by_conductance(
+    network: Network, u: Array, ceiling: float, phi: Array, slope: Array
+) -> sparse.csr_array:
+    """Return the `jacobian` of a network that is `conducted`, given φ and its derivative by u."""
+    edges, flows = [], sparse.csr_array((len(u),) * 2)
+    for rows, limit in zip(network[:2], (np.nan, network.limit), strict=True):
+        data, flow = _flows(rows, u, ceiling, limit, np.ascontiguousarray(phi))
+        edges.append(rows._replace(data=data))
+        flows += _matrix(rows, flow / 2)
+    matrix = jacobian(network._replace(positive=edges[0], negative=edges[1]), u, ceiling)
+    return (matrix + flows * slope + sparse.diags_array(flows.sum(axis=1) * slope)).tocsr()
+
+
+@Kernel
+def _flows(edges: Rows, u: Array, ceiling: float, limit: float, phi: Array) -> tuple[Array, Array]:
+    """Return the conducted weights, and the flows without φ. A limit of NaN is none."""
+    data, flows = np.empty(len(edges.data)), np.empty(len(edges.data))
+    for i in range(len(u)):
+        for k in range(edges.starts[i], edges.starts[i + 1]):
+            j = edges.columns[k]
+            data[k] = edges.data[k] * (phi[i] + phi[j]) / 2
+            change = u[j] - u[i] if np.isnan(limit) else _limited(u[i], u[j], ceiling, limit)
+            flows[k] = edges.data[k] * change
+    return data, flows
+
+
+def _matrix(rows: Rows, data: Array) -> sparse.csr_array:
+    shape = (len(rows.starts) - 1,) * 2
+    return sparse.csr_array((data, rows.columns.view(np.int32), rows.starts.view(np.int32)), shape)
 
 
 @Kernel

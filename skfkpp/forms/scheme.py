@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ..base.errors import InputError
 from ..space.discretisation import Discretisation
@@ -19,8 +19,8 @@ class Scheme(ABC):
     """A discretisation in space. It knows nothing about time steps.
 
     A subclass owes one method, `terms`, and sets the class attributes that differ from the
-    defaults. Its options are the fields of a frozen dataclass. The integrator adds the source
-    and the boundary conditions.
+    defaults. Its options are the fields of a frozen dataclass. The integrator adds the loss,
+    the source and the boundary conditions.
 
     Parameters
     ----------
@@ -40,6 +40,9 @@ class Scheme(ABC):
     entropy_stable : bool
         True if testing the diffusion with the unknown gives no negative number. Steps are then
         checked against the entropy inequality.
+    optional_terms : tuple of str
+        Which of ``"velocity"``, ``"growth_law"`` and ``"diffusion_law"`` its terms include. A
+        problem with another is refused. A class that has its own `terms` does not inherit this.
     """
 
     degree: int = 1
@@ -49,6 +52,12 @@ class Scheme(ABC):
     reacts: ClassVar[bool] = True
     conservative: ClassVar[bool] = False
     entropy_stable: ClassVar[bool] = False
+    optional_terms: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        author = next(base for base in cls.__mro__ if {"terms", "optional_terms"} & set(vars(base)))
+        cls.optional_terms = vars(author).get("optional_terms", ())
 
     def __post_init__(self) -> None:
         if (
@@ -65,7 +74,8 @@ class Scheme(ABC):
         Parameters
         ----------
         discretisation : forms.Discretisation
-            The mesh, bases and coefficients, with densities in units of the largest capacity.
+            The mesh, bases and coefficients, with densities in units of the largest capacity. If
+            these change with time, the method is called for each time.
         """
 
     def time_derivative(self, discretisation: Discretisation) -> Sequence[Term]:

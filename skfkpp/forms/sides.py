@@ -80,6 +80,8 @@ class Traces:
     ) -> None:
         self._iterate, self._batch, self._k, self.side = iterate, batch, k, batch.sides[k]
         self.shift, self.exact, self.dim = shift, iterate.exact, iterate.discretisation.space.dim
+        self.laws = iterate.discretisation.growth_law, iterate.discretisation.diffusion_law
+        self.capacity = batch.capacity if isinstance(batch, Cells) else self.side.capacity
         self.nodal = iterate.w[self.side.dofs]
         self.lifted = lifting.lift(self.nodal) if lifting and isinstance(batch, Cells) else None
 

@@ -15,6 +15,7 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..base.exponential import exponential
 from ..space.batches import Cells
+from ..space.discretisation import Discretisation
 from ..space.selection import Selection
 from ..space.space import Space
 from .dual import RANGE
@@ -95,6 +96,20 @@ class Storage:
         at_bounds = partial(_at_bounds, is_full, divisor)
         term = StorageTerm(partial(_stored, is_full, self.tau), at_bounds=at_bounds)
         return Change(term, (top[active], rest[active]))
+
+
+def loss_term(discretisation: Discretisation, rate: Array, linear: bool) -> StorageTerm:
+    """Return ∫ μ u v, given μ at the samples. It takes from what each unknown holds."""
+    nodes = len(discretisation.space.element.lattice)
+
+    def integrand(w: Unknown, v: Test, cells: Cells) -> Linear:
+        return w.density * cells.pick(rate) * v.value
+
+    def at_bounds(cells: Indices, shift: Array) -> AtBounds:
+        mean = discretisation.cell_mean(rate)[cells]
+        return [0.0, mean * np.exp(np.minimum(-shift, RANGE / 2)) / nodes]
+
+    return StorageTerm(integrand, discretisation.space.is_lumped, linear, at_bounds=at_bounds)
 
 
 def _stored(is_full: Array | None, tau: float, w: Unknown, v: Test, cells: Cells) -> Linear:

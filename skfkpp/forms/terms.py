@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from ..base.arrays import Array, Indices
+from ..model.laws import Law
 from ..space.batches import Cells, Faces
 from .lifting import AtBounds
 from .linear import Linear
@@ -25,8 +26,8 @@ class CellTerm:
         Integrate with the vertices as quadrature points, and with the coefficients of each cell's
         centre. It needs degree 1.
     linear : bool, default False
-        Promise that the term is linear in the unknown and constant in time. ``method="imex"`` then
-        assembles it only once.
+        Promise that the term is linear in the unknown, and changes in time only with D and b.
+        ``method="imex"`` then takes it implicitly.
     """
 
     integrand: Callable[[Unknown, Test, Cells], Linear]
@@ -41,7 +42,7 @@ class LoadTerm(CellTerm):
 
 @dataclass(frozen=True)
 class StorageTerm(CellTerm):
-    """The one term that does not vanish at the bounds of the density.
+    """A term in proportion to the density, which does not vanish at its upper bound.
 
     `at_bounds` takes cells and their scales, and returns its moments at each bound.
     """
@@ -105,9 +106,28 @@ class EdgeTerm:
     limit : float
         Along an edge of negative weight, uᵢ - uⱼ counts only up to `limit` times the distance of
         either end from 0, or from the larger of K and the highest density.
+    law : callable, optional
+        The discretisation's `diffusion_law`. Each weight is times its mean at the edge's ends.
     """
 
     diffusion: Array
+    limit: float
+    law: Law | None = None
+
+
+@dataclass(frozen=True)
+class DriftTerm:
+    """The drift -∫ u b·∇vᵢ at vertex i, as an upwind flux and a limited correction to Galerkin's.
+
+    Parameters
+    ----------
+    velocity : ndarray
+        b on each cell, shaped like the discretisation's.
+    limit : float
+        As for an `EdgeTerm`. The correction runs along edges of negative weight.
+    """
+
+    velocity: Array
     limit: float
 
 
@@ -119,10 +139,15 @@ class VertexTerm:
     ----------
     linear, quadratic : float or ndarray
         One value, or one for each vertex.
+    law : callable, optional
+        The discretisation's `growth_law`, by whose value at uᵢ/Kᵢ `linear` is multiplied.
     """
 
     linear: Any = 0.0
     quadratic: Any = 0.0
+    law: Law | None = None
 
 
-Term: TypeAlias = CellTerm | FaceTerm | BorderTerm | AssembledTerm | EdgeTerm | VertexTerm
+Term: TypeAlias = (
+    CellTerm | FaceTerm | BorderTerm | AssembledTerm | EdgeTerm | DriftTerm | VertexTerm
+)

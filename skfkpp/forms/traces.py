@@ -6,10 +6,12 @@ import operator
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import expit
 
 from ..base.arrays import Array
 from ..base.exponential import exponential
 from ..base.lazy import lazy
+from ..model.laws import Law
 from .dual import Dual, as_dual, exp, maximum
 from .linear import Linear
 from .sums import times
@@ -18,6 +20,8 @@ from .vectors import Vector
 
 #: The traces; the derivative along axis k is GRAD + k. Coefficients are filed under (side, trace).
 VALUE, CROWDED, FLUX, SUP_NORM, GRAD = range(5)
+#: A shorter secant of a law would be lost in rounding. It errs by this share of the room.
+LEAST_SECANT = 1e-6
 
 
 class Source(Protocol):
@@ -28,6 +32,9 @@ class Source(Protocol):
     #: Whether Newton's method wants the derivative of what is marked as lagged.
     exact: bool
     dim: int
+    #: The laws of the growth and of the diffusion, and the K that they need.
+    laws: tuple[Law | None, Law | None]
+    capacity: Any
 
     def trace(self, trace: int) -> Dual:
         """Return one trace of w."""
@@ -87,6 +94,29 @@ class Unknown:
         old, tau = self._source.past()
         return self.excess(old) / tau
 
+    @lazy
+    def conductance(self) -> Any:
+        """φ(u/K), which is 1 unless the problem has a diffusion law."""
+        law = self._source.laws[1]
+        return 1 if law is None else _through(law, self.density / self._source.capacity)
+
+    @lazy
+    def growth(self) -> Dual:
+        """The growth u g(u/K) on cells, which is logistic unless the problem has a law."""
+        law, capacity = self._source.laws[0], self._source.capacity
+        if law is None:
+            return self.logistic(capacity)
+        crowded = self._source.crowded()
+        if 1 not in self.variable.bounds:
+            crowd = self.density if crowded is None else exp(crowded)
+            return self.density * _through(law, crowd / capacity)
+        # Near the bound, u has lost the digits of 1 - u. So that multiplies the law's secant.
+        room, full = maximum(expit(-self.value), LEAST_SECANT), law(1 / capacity)
+        secant = (_through(law, (1 - room) / capacity) - full) / room
+        return (
+            self.mobility * secant + self.density * full if full.any() else self.mobility * secant
+        )
+
     def logistic(self, capacity: Array) -> Dual:
         """Return u (1 - u/K)."""
         if (crowded := self._source.crowded()) is not None:
@@ -114,6 +144,11 @@ class Unknown:
 
     def _tagged(self, x: Dual) -> Dual:
         return Dual(x.data, x.slopes, self._source.shift)
+
+
+def _through(law: Law, share: Dual) -> Dual:
+    share = share.rescaled(None)
+    return share.chain(law(share.data), law.slope(share.data) if share.slopes else 0.0)
 
 
 class Test:
@@ -204,6 +239,11 @@ def larger(x: Pair) -> Dual:
     return maximum(x.minus, x.plus)
 
 
+def upwind(x: Pair, faces: Any) -> Any:
+    """Return b·n times the side of faces that the drift comes from."""
+    return x.minus * np.maximum(faces.drift, 0) + x.plus * np.minimum(faces.drift, 0)
+
+
 def lagged(w: Any) -> Any:
     """Return the unknown for a stiff factor, whose derivative misleads Newton far from a root.
 
@@ -225,6 +265,8 @@ class _Frozen:
 
 
 def _constant(x: Any) -> Any:
+    if isinstance(x, int):
+        return x
     if callable(x):
         return lambda *arguments: _constant(x(*arguments))
     return Vector(map(_constant, x)) if isinstance(x, Vector) else Dual(x.data, {}, x.log)

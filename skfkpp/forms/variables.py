@@ -207,7 +207,8 @@ class Logistic(Variable):
         if np.all(capacity == 1):
             return mobility
         # u (1 - u/K) = u (1 - u) - u² (1/K - 1), and u² = mobility · e^w.
-        return mobility * (1 - exp(w + safe_log(1 / capacity - 1)).rescaled(None))
+        surplus = 1 / capacity - 1
+        return mobility * (1 - np.sign(surplus) * exp(w + safe_log(np.abs(surplus))).rescaled(None))
 
     def updated(self, w: Array, change: Array, fall: float) -> Array:
         rise, drop = expit(-w) * change, -expit(w) * change

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
 from math import factorial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..model.boundary import Dirichlet, Robin
+from ..model.borders import Border
+from ..model.boundary import Dirichlet, Outflow, Robin
 from ..model.points import Points
-from ..model.problem import Border
 from ..space.vertices import VertexDiscretisation
 
 #: The times within an explicit step, whose loads are each read once.
@@ -19,10 +18,11 @@ TIMES_KEPT = 44
 
 
 class Load(NamedTuple):
-    """duᵢ/dt gains `gain` - `loss` · uᵢ, and the held vertices have the `values`."""
+    """duᵢ/dt gains `gain` - `loss` · uᵢ, and the `held` vertices have the `values`."""
 
     gain: Array
     loss: Array
+    held: Indices
     values: Array
 
 
@@ -31,6 +31,8 @@ class _Wall(NamedTuple):
     points: Points
     vertices: Indices
     shares: Array
+    #: The outward unit normals, for an open wall.
+    normals: Array | None
 
 
 _Terms = list[tuple[_Wall, Array | float]]
@@ -41,22 +43,29 @@ class VertexLoads:
 
     Attributes
     ----------
-    present, vary : bool
-        Whether there are any, and whether they may change with time.
-    held : ndarray
-        The vertices with a Dirichlet condition.
+    present : bool
+        Whether there are any. A K of zero counts: it holds vertices as a Dirichlet condition does.
     """
 
     def __init__(self, discretisation: VertexDiscretisation) -> None:
+        self.discretisation, model = discretisation, discretisation.model
         self.space, self._unit = discretisation.space, discretisation.unit
-        self._source, borders = discretisation.model.source, discretisation.model.borders
-        self.present, self.vary = discretisation.model.has_loads, discretisation.model.loads_vary
+        self._source, borders = model.source, model.borders
+        self._changing = [read for read in model.loads if read.changes]
+        if model.velocity and model.velocity.changes and any(b.kind is Outflow for b in borders):
+            self._changing.append(model.velocity)
+        has_dead = bool(discretisation.most(lambda now: now.dead is not None, "capacity"))
+        self._may_die = has_dead or model.capacity.varies
+        if self._may_die:
+            names = "capacity", "diffusion", "velocity"
+            self._changing += [model.coefficients[n] for n in names if discretisation.changes(n)]
+        self.present = model.has_loads or self._may_die
         self._walls = [self._wall(border) for border in borders]
         self._held_shares = self._summed(
             [(w, 1.0) for w in self._walls if w.border.kind is Dirichlet]
         )
-        self.held = np.flatnonzero(self._held_shares)
-        self._at = lru_cache(maxsize=TIMES_KEPT)(self._read)
+        self._held = np.flatnonzero(self._held_shares)
+        self._known: dict[tuple[float, ...], Load] = {}
         if self._source is not None and self._source.has_function:
             # The symmetric rule of order 2, with a point near each vertex.
             corners = self.space.dim + 1
@@ -66,7 +75,17 @@ class VertexLoads:
 
     def at(self, t: float) -> Load:
         """Return the loads at a time. An array of one value holds for all vertices."""
-        return self._at(t if self.vary else 0.0)
+        if (phases := tuple(read.phase(t) for read in self._changing)) not in self._known:
+            if len(self._known) == TIMES_KEPT:
+                del self._known[next(iter(self._known))]
+            self._known[phases] = self._read(t)
+        return self._known[phases]
+
+    def peak_fed(self, tau: float, t: float) -> float:
+        """Return about the highest density that they bring anywhere in a time τ."""
+        load = self.at(t)
+        fed = np.abs(load.gain) * tau / (1 + tau * load.loss)
+        return self.space.team.max(fed.max(initial=load.values.max(initial=0)))
 
     def drain(self, t: float) -> bool:
         """Tell whether the source or a flux is negative anywhere."""
@@ -76,7 +95,12 @@ class VertexLoads:
         gains: _Terms = []
         losses: _Terms = []
         values: _Terms = []
+        velocity = self.discretisation.model.velocity
         for wall in self._walls:
+            if wall.normals is not None:
+                speeds = (velocity(wall.points, t) * wall.normals).sum(axis=0) if velocity else 0.0
+                losses.append((wall, np.maximum(speeds, 0)))
+                continue
             g = wall.border.values["g"](wall.points, t) / self._unit
             if wall.border.kind is Robin:
                 losses.append((wall, a := wall.border.values["a"](wall.points, t)))
@@ -85,8 +109,12 @@ class VertexLoads:
         gain, loss = (
             self._summed(x) / self.space.masses if x else np.zeros(1) for x in (gains, losses)
         )
-        held = self._summed(values)[self.held] / self._held_shares[self.held]
-        return Load(gain + self._source_means(t) / self._unit, loss, held)
+        held, given = self._held, self._summed(values)[self._held] / self._held_shares[self._held]
+        if self._may_die:
+            dead = self.discretisation.at(t).dead_vertices
+            alive = ~np.isin(held, dead)
+            held, given = np.append(held[alive], dead), np.append(given[alive], np.zeros(len(dead)))
+        return Load(gain + self._source_means(t) / self._unit, loss, held, given)
 
     def _source_means(self, t: float) -> Array:
         space, read = self.space, self._source
@@ -110,7 +138,11 @@ class VertexLoads:
         sides = np.moveaxis(part.domain.p[:, whole[1:]] - part.domain.p[:, None, whole[0]], -1, 0)
         measure = np.sqrt(np.linalg.det(sides.transpose(0, 2, 1) @ sides)) / factorial(dim - 1)
         local = np.searchsorted(part.global_vertices, whole)
-        return _Wall(border, points, local, np.broadcast_to(measure / dim, local.shape))
+        normals = None
+        if border.kind is Outflow:
+            inward = part.slopes[border.opposite[held], :, cells].T
+            normals = (-inward / np.linalg.norm(inward, axis=0))[:, None]
+        return _Wall(border, points, local, np.broadcast_to(measure / dim, local.shape), normals)
 
     def _summed(self, terms: _Terms) -> Array:
         """Return the integral over walls of their values times each vertex's function."""

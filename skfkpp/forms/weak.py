@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,25 +23,42 @@ from .linear import Linear
 from .loads import Loads
 from .scheme import Scheme
 from .sides import Moment
-from .terms import AssembledTerm, CellTerm, EdgeTerm, LoadTerm, Term, VertexTerm
+from .storage import loss_term
+from .terms import AssembledTerm, CellTerm, DriftTerm, EdgeTerm, LoadTerm, Term, VertexTerm
 from .traces import Test, Unknown
 
 
+class _Terms(NamedTuple):
+    """What a scheme makes of the discretisation at one time."""
+
+    now: Discretisation
+    time_derivative: list[Term]
+    terms: list[Term]
+
+    @classmethod
+    def of(cls, scheme: Scheme, now: Discretisation) -> _Terms:
+        """Ask the scheme."""
+        changes = _listed(scheme.time_derivative(now), "time_derivative")
+        return cls(now, changes, _listed(scheme.terms(now), "terms"))
+
+
 class WeakForm:
-    """∫ (u - u_old)/τ v + the scheme's terms + the loads at t + ε/τ ∫ w v.
+    """∫ (u - u_old)/τ v + the scheme's terms + the losses and the loads at t + ε/τ ∫ w v.
 
     Attributes
     ----------
     discretisation : Discretisation
         The one whose quadrature the time derivative uses. Densities are held and measured there.
+    terms, time_derivative : list of Term
+        The scheme's, at t = 0.
     selection : Selection
         The cells that it is assembled on.
     """
 
     def __init__(self, scheme: Scheme, discretisation: Discretisation) -> None:
         self.scheme, self.variable = scheme, scheme.variable
-        self.time_derivative = _listed(scheme.time_derivative(discretisation), "time_derivative")
-        self.terms = _listed(scheme.terms(discretisation), "terms")
+        self._plain, self._latest = discretisation, _Terms.of(scheme, discretisation)
+        _, self.time_derivative, self.terms = self._latest
         self.selection = Selection(discretisation)
         self.assembler = Assembler(self.selection, self.variable)
         lumped = [isinstance(term, CellTerm) and term.lumped for term in self.time_derivative]
@@ -62,6 +79,17 @@ class WeakForm:
         form.loads = self.loads if selection.is_whole else Loads(selection)
         return form
 
+    def terms_at(self, t: float) -> list[Term]:
+        """Return the scheme's terms. It is asked anew whenever a coefficient has changed."""
+        return self._at(t).terms
+
+    def losses(self, t: float) -> list[Term]:
+        """Return the terms ∫ μ u v of the loss, and of the death where K = 0."""
+        now = self.discretisation.at(t)
+        is_steady = now.model.loss is None or not now.model.loss.varies
+        rates = (now.loss, is_steady), (now.lethal, True)
+        return [loss_term(now, rate, linear) for rate, linear in rates if rate is not None]
+
     def system(self, w: Array, moment: Moment, derivative: Derivative) -> System:
         """Return the residual, and as much of the Jacobian as is asked for."""
         storage = None if moment.masses is None else moment.masses.at(w)
@@ -69,7 +97,7 @@ class WeakForm:
         if epsilon := self.scheme.regularisation:
             weighted = partial(_regularisation, epsilon / moment.tau)
             terms.append(LoadTerm(weighted, self.space.is_lumped))
-        terms += [*self.terms, *self.loads.terms(moment.t)]
+        terms += [*self.terms_at(moment.t), *self.losses(moment.t), *self.loads.terms(moment.t)]
         system = self.assembler.assemble(terms, w, derivative, moment)
         if storage is not None:
             top, rest = storage.held
@@ -91,8 +119,13 @@ class WeakForm:
     def _changes(self, moment: Moment) -> list[Term]:
         return [
             self._of_rate(term, moment) if isinstance(term, AssembledTerm) else term
-            for term in self.time_derivative
+            for term in self._at(moment.t).time_derivative
         ]
+
+    def _at(self, t: float) -> _Terms:
+        if (now := self._plain.at(t)) is not self._latest.now:
+            self._latest = _Terms.of(self.scheme, now)
+        return self._latest
 
     def _of_rate(self, term: AssembledTerm, moment: Moment) -> AssembledTerm:
         """Return a term that takes the coefficients of ∂u/∂t as one that takes those of u."""
@@ -111,7 +144,7 @@ def can_lift(scheme: Scheme) -> bool:
 def _listed(terms: Any, method: str) -> list[Term]:
     found = list(terms) if isinstance(terms, Sequence) or hasattr(terms, "__iter__") else [terms]
     for term in found:
-        if isinstance(term, EdgeTerm | VertexTerm):
+        if isinstance(term, EdgeTerm | DriftTerm | VertexTerm):
             raise InputError(f"A scheme with a {type(term).__name__} must be a forms.LumpedScheme.")
         if not isinstance(term, Term):
             raise InputError(

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..base.arrays import Array
+from .schedule import Schedule
 
-Value: TypeAlias = float | Callable[[Array, float], Any]
+Value: TypeAlias = float | Callable[[Array, float], Any] | Schedule
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Dirichlet:
 
     Parameters
     ----------
-    g : float or callable
+    g : float, callable or Schedule
         The density, or a function of ``(x, t)`` that gives it.
     """
 
@@ -26,11 +27,11 @@ class Dirichlet:
 
 @dataclass(frozen=True)
 class Flux:
-    """The condition D∇u·n = g.
+    """The condition D∇u·n = g. With a drift, it holds for the total flux, (D∇u - b u)·n.
 
     Parameters
     ----------
-    g : float or callable
+    g : float, callable or Schedule
         The flux, or a function of ``(x, t)`` that gives it. Positive flows in.
     """
 
@@ -39,13 +40,13 @@ class Flux:
 
 @dataclass(frozen=True)
 class Robin:
-    """The condition D∇u·n = a (g - u).
+    """The condition D∇u·n = a (g - u). With a drift, it holds for the total flux.
 
     Parameters
     ----------
-    a : float or callable
+    a : float, callable or Schedule
         The permeability, not negative, or a function of ``(x, t)`` that gives it.
-    g : float or callable
+    g : float, callable or Schedule
         The density outside, or a function of ``(x, t)`` that gives it.
     """
 
@@ -53,4 +54,9 @@ class Robin:
     g: Value
 
 
-Condition: TypeAlias = Dirichlet | Flux | Robin
+@dataclass(frozen=True)
+class Outflow:
+    """An open wall: the drift carries the density out, and nothing diffuses through or comes in."""
+
+
+Condition: TypeAlias = Dirichlet | Flux | Robin | Outflow

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import inspect
-import re
-from collections.abc import Callable, Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from functools import singledispatch
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import numpy as np
 import skfem
@@ -15,10 +15,10 @@ from ..base.arrays import Array
 from ..base.errors import InputError, unknown_name
 from ..mesh.data import PointData
 from ..mesh.simplices import Simplices
+from .demands import Demands, Kind, as_tensor
+from .functions import Function, Time, warn_if_misnamed
 from .points import CHUNK, Points
-
-Sign = Literal["any", "not negative", "positive"]
-
+from .schedule import Schedule
 
 Reader = Callable[[Points, float], Array]
 
@@ -27,14 +27,21 @@ Reader = Callable[[Points, float], Array]
 def reader_of(given: Any, mesh: skfem.Mesh) -> tuple[Reader, Array | None] | None:
     """Return the reader on a mesh of data that have a grid of their own, and else None.
 
-    With it come the values at the vertices, if the data are linear between them.
-    The modules that define such data register them here.
+    With it come the values at the vertices, if the data are linear between them. A reader may say
+    that it `is_cellwise`. The modules that define such data register them here.
     """
     return None
 
 
+class Derived(NamedTuple):
+    """A function of the values of other data."""
+
+    given: Any
+    function: Callable[[Array], Array]
+
+
 class Coefficient:
-    """A number, function, array by cell or vertex, or dict by region, checked as it is read.
+    """A number, function, array by cell or vertex, dict by region or `Schedule`, checked as read.
 
     Parameters
     ----------
@@ -44,11 +51,20 @@ class Coefficient:
         What the user gave.
     simplices : Simplices
         The mesh, and how it came from the user's.
-    sign : {"any", "not negative", "positive"}
-    tensor : bool
-        Whether values may be symmetric positive definite tensors.
-    timed : bool
+    kind : {"number", "not negative", "capacity", "tensor", "vector"}
+    time : {"optional", "never", "always"}
         Whether a function takes the time after the points.
+
+    Attributes
+    ----------
+    is_cellwise : bool
+        Whether it is constant on each cell.
+    at_vertices : ndarray or None
+        Its values at the vertices, if it is linear between them and constant in time.
+    varies : bool
+        Whether it has a function that depends on the time.
+    switches : list of float
+        The times after 0 at which a `Schedule` in it switches, ascending.
     """
 
     def __init__(
@@ -56,55 +72,86 @@ class Coefficient:
         name: str,
         given: Any,
         simplices: Simplices,
-        sign: Sign = "any",
-        *,
-        tensor: bool = False,
-        timed: bool = False,
+        kind: Kind = "number",
+        time: Time = "optional",
     ) -> None:
-        self.name, self.sign, self.tensor, self.timed = name, sign, tensor, timed
-        self._simplices = simplices
-        self._dim = simplices.mesh.dim()
-        self.has_function = False
-        #: Whether it is constant on each cell.
-        self.is_cellwise = True
-        #: Its values at the vertices, if it is linear between them.
+        self.name, self._time, self._simplices = name, time, simplices
+        self._demands = Demands(name, kind, simplices.mesh.dim())
+        self.has_function, self.varies, self.is_cellwise = False, False, True
         self.at_vertices: Array | None = None
+        self.switches: list[float] = []
         self._is_checked = False
-        self._constants: list[Callable[..., Any]] = []
         self._given = self._own(given)
-        self._read = self._reader(self._given)
-        if isinstance(given, Mapping):
+        #: Returns the values without checking them.
+        self.unchecked = self._reader(self._given)
+        if isinstance(given, Mapping | Schedule | Derived):
             self.at_vertices = None
 
     def __call__(self, points: Points, t: float = 0.0) -> Array:
-        """Return the values, broadcastable to ``(q, n)``, or ``(dim, dim, q, n)`` for tensors."""
+        """Return the values, broadcastable to ``(q, n)`` after the axes of a vector or tensor."""
         if self.is_cellwise and self._is_checked:
-            return self._read(points, t)
-        if len(points.cells) * points.weights.shape[1] > 2 * CHUNK and not self.is_cellwise:
+            return self.unchecked(points, t)
+        is_large = len(points.cells) > 1 and len(points.cells) * points.weights.shape[1] > 2 * CHUNK
+        if is_large and not self.is_cellwise:
             return self._in_chunks(points, t)
-        values = self._read(points, t)
+        values, when = self.unchecked(points, t), t if self.changes else None
         for chosen in points.chunks()[: 1 if values.shape[-1] == 1 else None]:
-            self._check(values[..., chosen], points.within(chosen))
-        self._is_checked = points.everywhere
+            self._demands.check(values[..., chosen], points.within(chosen), when)
+        self._is_checked = points.everywhere and not self.switches
         return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Coefficient, self._arguments(self._given, self._simplices)
+
+    def __copy__(self) -> Coefficient:
+        twin = object.__new__(Coefficient)
+        vars(twin).update(vars(self))
+        return twin
+
+    @property
+    def changes(self) -> bool:
+        """Whether it depends on the time in any way."""
+        return self.varies or bool(self.switches)
+
+    def phase(self, t: float) -> float:
+        """Return a number that is the same at two times only if the values are."""
+        return t if self.varies else bisect_right(self.switches, t)
+
+    def at(self, t: float) -> Coefficient:
+        """Return the data as they are at one time."""
+        frozen, read = copy(self), self.unchecked
+        frozen.unchecked = lambda points, _: read(points, t)
+        return frozen
 
     def on(self, step: Simplices) -> Coefficient:
         """Return the same data on a mesh that was made of this one."""
         if self.at_vertices is None:
-            given, simplices = self._given, self._simplices.then(step)
-        else:  # spares a field the search for each point
-            given, simplices = PointData(self.at_vertices), step
-        return Coefficient(
-            self.name, given, simplices, self.sign, tensor=self.tensor, timed=self.timed
-        )
+            return Coefficient(*self._arguments(self._given, self._simplices.then(step)))
+        # That spares a field the search for each point.
+        return Coefficient(*self._arguments(PointData(self.at_vertices), step))
+
+    def warn_if_misnamed(self) -> None:
+        """Warn of functions whose arguments are named for something that they do not get."""
+        for part in _parts(self._given):
+            if callable(part) and not _has_grid(part):
+                warn_if_misnamed(self.name, part, self._time)
+
+    def _arguments(self, given: Any, simplices: Simplices) -> tuple[Any, ...]:
+        return self.name, given, simplices, self._demands.kind, self._time
 
     def _own(self, given: Any) -> Any:
         """Return the data with their arrays copied, since the user may write to those later."""
         if isinstance(given, Mapping):
             return {key: self._own(value) for key, value in given.items()}
-        if callable(given) or reader_of.dispatch(type(given)) is not reader_of.dispatch(object):
+        if isinstance(given, Schedule):
+            return Schedule(dict(zip(given.times, map(self._own, given.values), strict=True)))
+        if isinstance(given, Derived):
+            return given._replace(given=self._own(given.given))
+        if _has_grid(given):
+            return copy(given)
+        if callable(given):
             return given
-        values = self._numbers(given)
+        values = self._demands.numbers(given)
         return PointData(values) if isinstance(given, PointData) else values
 
     def _in_chunks(self, points: Points, t: float) -> Array:
@@ -117,7 +164,7 @@ class Coefficient:
     def _joined(self, parts: list[tuple[Any, Array]], count: int) -> Array:
         """Return the values on so many cells, given those on groups of them."""
         if any(part.ndim == 4 for _, part in parts):
-            parts = [(chosen, as_tensor(part, self._dim)) for chosen, part in parts]
+            parts = [(chosen, as_tensor(part, self._demands.dim)) for chosen, part in parts]
         values = np.empty((*np.broadcast_shapes((1,), *(p.shape[:-1] for _, p in parts)), count))
         for chosen, part in parts:
             values[..., chosen] = part
@@ -126,22 +173,32 @@ class Coefficient:
     def _reader(self, given: Any) -> Reader:
         if isinstance(given, Mapping):
             return self._by_region(given)
-        if not self.timed and (found := reader_of(given, self._simplices.mesh)) is not None:
-            self.is_cellwise, (read, self.at_vertices) = False, found
-            return read
-        if callable(given):
-            self._check_signature(given)
+        if isinstance(given, Schedule):
+            return self._by_time(given)
+        if isinstance(given, Derived):
+            inner = self._reader(given.given)
+            return lambda points, t: given.function(inner(points, t))
+        read: Reader
+        if (found := reader_of(given, self._simplices.mesh)) is not None:
+            read, self.at_vertices = found
+            self.is_cellwise &= getattr(read, "is_cellwise", False)
+        elif callable(given):
+            read = function = Function(given, self._demands, self._time)
             self.has_function, self.is_cellwise = True, False
-            return lambda points, t: self._call(given, points, t)
-        values = np.asarray(given)
-        square = (self._dim, self._dim)
-        if values.ndim == 0 or (self.tensor and values.shape == square):
+            self.varies |= function.varies
+        else:
+            read = self._of_array(given)
+        return lambda points, t: self._demands.shaped(read(points, t))
+
+    def _of_array(self, given: Array) -> Reader:
+        values, shapes = np.asarray(given), self._demands.shapes
+        if values.shape in shapes:
             return lambda points, t: values[..., None, None]
-        if self.tensor and values.ndim == 3 and values.shape[:2] != square:
+        if values.ndim > 1 and values.shape[1:] in shapes and values.shape[:-1] not in shapes:
             values = np.moveaxis(values, 0, -1)
         parent, interpolation = self._simplices.parent, self._simplices.interpolation
         cells, vertices = int(parent[-1]) + 1, interpolation.shape[1]
-        if values.shape[:-1] == () or (self.tensor and values.shape[:-1] == square):
+        if values.shape[:-1] in shapes:
             if values.shape[-1] == cells and not isinstance(given, PointData):
                 own = values if len(parent) == cells else values[..., parent]
                 own = np.ascontiguousarray(own)[..., None, :]
@@ -151,11 +208,21 @@ class Coefficient:
                 rows = self._simplices.at_vertices(values)
                 self.is_cellwise, self.at_vertices = False, rows
                 return lambda points, t: points.interpolate(rows)
-        forms = f", or {square} tensors in either form" if self.tensor else ""
+        forms = f", or {shapes[0]} {self._demands.kind}s in either form" if shapes[0] else ""
         raise InputError(
             f"{self.name} is an array of shape {np.shape(given)}, but the mesh has {cells} cells "
             f"and {vertices} vertices. Give one value for each cell or each vertex{forms}."
         )
+
+    def _by_time(self, given: Schedule) -> Reader:
+        if self._time == "never":
+            raise InputError(
+                f"{self.name} is a Schedule, but holds at one time only. For later changes of the "
+                "density, use events=[Scale(t, factor), Add(t, density)]."
+            )
+        readers = list(map(self._reader, given.values))
+        self.switches = sorted({*self.switches, *given.times[1:]})
+        return lambda points, t: readers[bisect_right(given.times, t, lo=1) - 1](points, t)
 
     def _by_region(self, given: Mapping[Any, Any]) -> Reader:
         mesh = self._simplices.mesh
@@ -182,117 +249,16 @@ class Coefficient:
 
         return read
 
-    def _call(self, function: Callable[..., Any], points: Points, t: float) -> Array:
-        x = points.x.copy().reshape(self._dim, -1)  # the function may write to it
-        values = self._evaluate(function, x, t)
-        count, square = x.shape[1], (self._dim, self._dim)
-        if self.tensor and values.shape == (count, *square) != (*square, count):
-            values = np.moveaxis(values, 0, -1)
-        if values.size == 1:
-            self._check_constant(function, points.x.reshape(self._dim, -1), t, values)
-            return values.reshape(1, 1)
-        if values.size == count and values.shape[-1] == count:
-            return values.reshape(points.x.shape[1:])
-        if self.tensor and values.shape == square:
-            return values[..., None, None]
-        if self.tensor and values.shape == (*square, count):
-            return values.reshape(*square, *points.x.shape[1:])
-        raise InputError(
-            f"{self.name} returned shape {values.shape} for points of shape {x.shape}. Return one "
-            "value for each point; the coordinates are x[0], x[1] and x[2]."
-        )
 
-    def _evaluate(self, function: Callable[..., Any], x: Array, t: float) -> Array:
-        try:
-            return self._numbers(function(x, t) if self.timed else function(x), False)
-        except (ValueError, TypeError) as error:
-            if not re.search("truth value of an array|to Python scalars", str(error)):
-                raise
-            raise InputError(
-                f"{self.name} gets many points at once ({error}). Use numpy.where in place of "
-                "'if', and NumPy's functions in place of math's."
-            ) from error
-
-    def _check_constant(
-        self, function: Callable[..., Any], x: Array, t: float, value: Array
-    ) -> None:
-        """Catch, once, a function that gave one value because it summed over the points."""
-        if function in self._constants:
-            return
-        self._constants.append(function)
-        for point in x.T[:: 1 + x.shape[1] // 500]:
-            if not np.array_equal(
-                self._evaluate(function, point[:, None].copy(), t).ravel(),
-                value.ravel(),
-                equal_nan=True,
-            ):
-                raise InputError(
-                    f"{self.name} returned one value for {x.shape[1]} points, but is not constant. "
-                    "Sums and norms over the coordinates need axis=0."
-                )
-
-    def _check_signature(self, function: Callable[..., Any]) -> None:
-        arguments = ("x", "t") if self.timed else ("x",)
-        try:
-            inspect.signature(function).bind(*arguments)
-        except TypeError:
-            raise InputError(
-                f"{self.name} must be a function of ({', '.join(arguments)}), where x holds "
-                "points and has shape (dim, n)."
-            ) from None
-        except ValueError:  # compiled functions have no signature to look at
-            pass
-
-    def _numbers(self, given: Any, copy: bool = True) -> Array:
-        try:
-            values = stacked(given)
-        except ValueError:
-            values = np.asarray(None)
-        if values.dtype.kind not in "biuf":
-            raise InputError(
-                f"{self.name} must give real numbers, not {given!r:.60}. Use a number, a function, "
-                "an array with a value for each cell, or a dict by region name."
-            )
-        return values.astype(float, copy=copy)
-
-    def _check(self, values: Array, points: Points) -> None:
-        demands = [("finite", np.isfinite(values))]
-        if values.ndim == 4 and demands[0][1].all():
-            size = np.abs(values).max(axis=(0, 1))
-            demands.append(("symmetric", np.abs(values - values.swapaxes(0, 1)) <= 1e-6 * size))
-            demands.append(("positive definite", _is_definite(values / np.maximum(size, 1e-300))))
-        elif self.sign != "any":
-            demands.append((self.sign, values > 0 if self.sign == "positive" else values >= 0))
-        for demand, met in demands:
-            if not met.all():
-                q, n = np.argwhere(~met)[0][-2:]
-                where = ", ".join(f"{x:.6g}" for x in points.x[:, q, n])
-                demand = "zero or positive" if demand == "not negative" else demand
-                raise InputError(
-                    f"{self.name} is {values[..., q, n].tolist()} at x = ({where}). "
-                    f"Make it {demand} everywhere."
-                )
+def _has_grid(given: Any) -> bool:
+    return reader_of.dispatch(type(given)) is not reader_of.dispatch(object)
 
 
-def _is_definite(tensor: Array) -> Array:
-    """Tell by Gaussian elimination where symmetric tensors are positive definite."""
-    pivot = tensor[0, 0]
-    if len(tensor) == 1:
-        return pivot > 0
-    rest = pivot * tensor[1:, 1:] - tensor[1:, :1] * tensor[:1, 1:]
-    return (pivot > 0) & _is_definite(rest)
-
-
-def as_tensor(values: Array, dim: int) -> Array:
-    """Return values of shape ``(q, n)`` as multiples of the identity; tensors pass through."""
-    return values if values.ndim == 4 else np.eye(dim)[:, :, None, None] * values
-
-
-def stacked(given: Any) -> Array:
-    """Return nested lists as an array, even where they mix numbers and arrays."""
-    if isinstance(given, list | tuple) and not all(map(np.isscalar, given)):
-        rows = [stacked(row) for row in given]
-        depth = max(row.ndim for row in rows)
-        padded = (row.reshape(row.shape + (1,) * (depth - row.ndim)) for row in rows)
-        return np.array(np.broadcast_arrays(*padded))
-    return np.asarray(given)
+def _parts(given: Any) -> Iterator[Any]:
+    if isinstance(given, Mapping | Schedule):
+        for value in given.values if isinstance(given, Schedule) else given.values():
+            yield from _parts(value)
+    elif isinstance(given, Derived):
+        yield from _parts(given.given)
+    else:
+        yield given

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array
 from ..base.errors import InputError
 from ..mesh.data import PointData
-from .coefficients import stacked
+from .demands import stacked
+from .functions import takes_time
 
 
 def fibre_tensor(
-    direction: ArrayLike | Callable[[Array], ArrayLike], along: ArrayLike, across: ArrayLike
+    direction: ArrayLike | Callable[..., ArrayLike], along: ArrayLike, across: ArrayLike
 ) -> Any:
     """Return the diffusion tensor of a tissue with fibres.
 
@@ -23,7 +23,8 @@ def fibre_tensor(
     ----------
     direction : array_like or callable
         The fibre direction, of any length: one vector, an array of shape ``(dim, cells)``, or a
-        function of ``x``. Where it is zero, diffusion is isotropic with the value `across`.
+        function of ``x`` or ``(x, t)``. Where it is zero, diffusion is isotropic with the value
+        `across`.
     along, across : float or array_like
         The diffusivities along and across the fibres; arrays hold a value for each cell.
 
@@ -33,6 +34,8 @@ def fibre_tensor(
         ``across · I + (along - across) · a aᵀ`` with a the unit direction, for `Problem`'s
         `diffusion`. It is a function if `direction` is one.
     """
+    if callable(direction) and takes_time(direction):
+        return lambda x, t: fibre_tensor(direction(x, t), along, across)
     if callable(direction):
         return lambda x: fibre_tensor(direction(x), along, across)
     a = stacked(direction).astype(float)

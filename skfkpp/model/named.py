@@ -16,8 +16,8 @@ def named_facets(mesh: skfem.Mesh, name: Any) -> Indices:
     names = mesh.boundaries or {}
     if not names:
         raise InputError(
-            f"Unknown boundary {name!r}: the mesh has no named boundaries. Name them "
-            "with mesh.with_boundaries or mesh.with_defaults."
+            f"Unknown boundary {name!r}: the mesh has no named boundaries. Name them with "
+            "mesh.with_boundaries({'left': lambda x: x[0] == 0}), or give one condition for all."
         )
     if name not in names and str(name) not in names:
         raise unknown_name("boundary", name, names)

@@ -2,103 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import skfem
 
-from ..base.arrays import Indices
+from ..base.arrays import Array
 from ..base.errors import InputError
-from ..mesh.descent import faces_of, faces_within
-from ..mesh.seams import Seam
 from ..mesh.simplices import Simplices, as_simplices
-from .boundary import Condition, Dirichlet, Flux, Robin
-from .coefficients import Coefficient, Sign
-from .named import named_facets
+from .borders import named_borders, whole_border
+from .boundary import Condition
+from .coefficients import Coefficient
+from .demands import Kind
+from .events import Add, Scale, checked_events
+from .functions import Time
+from .laws import Law, checked_diffusion_law
+from .model import Model
 from .periodic import seams_of
+from .point_mass import Seeds, seeds_of
 from .points import Points, centres
 
 #: The cells in which a new problem tries each function.
 TRIED_CELLS = 20_000
 
 
-class Border(NamedTuple):
-    """A boundary condition, checked, with the faces that it holds on."""
-
-    kind: type[Condition]
-    values: dict[str, Coefficient]
-    cells: Indices
-    #: For each face, which of its cell's vertices, in ascending order, is not on it.
-    opposite: Indices
-
-
-class Model(NamedTuple):
-    """A problem's data, checked, as readers of values at points."""
-
-    mesh: skfem.Mesh
-    initial: Coefficient
-    diffusion: Coefficient
-    growth: Coefficient
-    capacity: Coefficient
-    source: Coefficient | None
-    borders: list[Border]
-    seams: list[Seam]
-
-    @property
-    def has_loads(self) -> bool:
-        """Whether there is a source or a boundary condition."""
-        return self.source is not None or bool(self.borders)
-
-    @property
-    def loads_vary(self) -> bool:
-        """Whether any of those may change with time."""
-        readers = [self.source, *(v for border in self.borders for v in border.values.values())]
-        return any(read is not None and read.has_function for read in readers)
-
-    def on(self, step: Simplices) -> Model:
-        """Return the same problem on a refinement of its mesh."""
-
-        def moved(item: Any) -> Any:
-            if isinstance(item, Border):
-                faces = faces_within(self.mesh, step, item.cells, item.opposite)
-                return Border(item.kind, moved(item.values), *faces)
-            if isinstance(item, Seam):
-                return item.on(self.mesh, step)
-            if isinstance(item, dict):
-                return {name: moved(value) for name, value in item.items()}
-            if isinstance(item, list):
-                return list(map(moved, item))
-            return item.on(step) if isinstance(item, Coefficient) else item
-
-        return Model._make(map(moved, self))._replace(mesh=step.mesh)
-
-
 class Problem:
-    """The Fisher-KPP equation ∂u/∂t = div(D∇u) + r u (1 - u/K) + f on a mesh.
+    """The equation ∂u/∂t = div(D φ(u/K) ∇u - b u) + r u g(u/K) - μ u + f on a mesh.
 
-    `initial`, `diffusion`, `growth` and `capacity` each take a number, a function of points
-    ``x`` of shape ``(dim, n)``, an array with a value for each cell or each vertex, or a dict of
-    these by region name, in which a later region overrides an earlier one.
+    By default it is Fisher's, ∂u/∂t = div(D∇u) + r u (1 - u/K).
+
+    Each of D, r, K, μ and b takes a number, a function of points ``x`` of shape ``(dim, n)`` or of
+    ``(x, t)``, an array with a value for each cell or each vertex, an `Image`, a `Schedule`, or a
+    dict of these by region name, in which a later region overrides an earlier one.
 
     Parameters
     ----------
     mesh : skfem.Mesh
         The domain. Cells that are not simplices are split.
     initial
-        The density u₀ at t = 0, zero or positive. It may also be a `Field`.
+        The density u₀ at t = 0, zero or positive, in any of those forms without the time. It may
+        also be a `Field` or a `PointMass`.
     diffusion : default 1
-        D, positive. Values may be symmetric positive definite tensors; see `fibre_tensor`.
+        D, zero or positive. Values may be symmetric tensors; see `fibre_tensor`.
     growth : default 1
         The rate r, of either sign.
     capacity : default 1
-        K, positive.
-    source : float or callable, optional
-        f, or a function of ``(x, t)`` that gives it.
-    boundary : dict, optional
-        A `Dirichlet`, `Flux` or `Robin` condition for each name in ``mesh.boundaries``.
-        The rest of the boundary has no flux.
+        K, from 0 to ``numpy.inf``. Where it is 0, whatever enters dies.
+    loss : default 0
+        The rate μ, zero or positive.
+    velocity : optional
+        The drift b, a vector.
+    growth_law, diffusion_law : callable, optional
+        g and φ, as NumPy functions of an array of u/K. By default they are 1 - u/K and 1.
+    source : optional
+        f: a number, a function of ``(x, t)`` or a `Schedule`.
+    events : list of Scale and Add, optional
+        Jumps of u. Those at one time happen in the order given.
+    boundary : condition or dict, optional
+        A `Dirichlet`, `Flux`, `Robin` or `Outflow` for all walls, or one for each of some names in
+        ``mesh.boundaries``. The rest of the boundary has no flux.
     periodic : list of pairs of str, optional
         Pairs of boundaries, such as ``[("left", "right")]``, whose faces match by a translation.
         What leaves through the one enters through the other.
@@ -112,6 +75,11 @@ class Problem:
     ------
     InputError
         If the mesh or a coefficient cannot be used.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a function that gets the points calls them ``t`` or ``u``.
     """
 
     def __init__(
@@ -122,31 +90,40 @@ class Problem:
         diffusion: Any = 1,
         growth: Any = 1,
         capacity: Any = 1,
+        loss: Any = 0,
+        velocity: Any = None,
+        growth_law: Callable[[Array], Any] | None = None,
+        diffusion_law: Callable[[Array], Any] | None = None,
         source: Any = None,
-        boundary: Mapping[str, Condition] | None = None,
+        events: Iterable[Scale | Add] = (),
+        boundary: Mapping[str, Condition] | Condition | None = None,
         periodic: Sequence[tuple[str, str]] | None = None,
     ) -> None:
         simplices = as_simplices(mesh)
         self.mesh = simplices.mesh
-        has_source = source is not None and not (np.isscalar(source) and source == 0)
-        borders = _borders(boundary, simplices)
-        self._model = model = Model(
+        borders = named_borders(boundary, simplices)
+        seams = seams_of(periodic, self.mesh, [(b.cells, b.opposite) for b in borders])
+        seeds = seeds_of("initial", initial, self.mesh)
+        model = Model(
             self.mesh,
-            Coefficient("initial", initial, simplices, "not negative"),
-            Coefficient("diffusion", diffusion, simplices, "positive", tensor=True),
+            Coefficient("initial", 0 if seeds else initial, simplices, "not negative", "never"),
+            Coefficient("diffusion", diffusion, simplices, "tensor"),
             Coefficient("growth", growth, simplices),
-            Coefficient("capacity", capacity, simplices, "positive"),
-            Coefficient("source", source, simplices, timed=True) if has_source else None,
-            borders,
-            seams_of(periodic, self.mesh, [(b.cells, b.opposite) for b in borders]),
+            Coefficient("capacity", capacity, simplices, "capacity"),
+            _unless_zero("source", source, simplices, "number", "always"),
+            whole_border(boundary, simplices, seams)
+            if isinstance(boundary, Condition)
+            else borders,
+            seams,
+            _unless_zero("loss", loss, simplices, "not negative"),
+            _unless_zero("velocity", velocity, simplices, "vector"),
+            None if growth_law is None else Law("growth_law", growth_law),
+            None if diffusion_law is None else checked_diffusion_law(diffusion_law),
+            checked_events(events, simplices),
+            seeds,
         )
-
-        # Arrays are checked whole. A run checks each value that it takes from a function.
-        everywhere = centres(self.mesh)
-        some = everywhere.within(slice(None, None, 1 + self.mesh.nelements // TRIED_CELLS))
-        for read in (model.initial, model.diffusion, model.growth, model.capacity, model.source):
-            if read is not None:
-                read(everywhere if read.is_cellwise else some)
+        _try_out(model)
+        self._model = model.seeded()
 
     def __repr__(self) -> str:
         return f"<Problem on {self.mesh.nelements} cells in {self.mesh.dim()}D>"
@@ -159,49 +136,31 @@ def model_of(problem: Problem) -> Model:
     return problem._model  # noqa: SLF001 (this module's own)
 
 
-def _borders(boundary: Mapping[str, Condition] | None, simplices: Simplices) -> list[Border]:
-    if boundary is None:
-        return []
-    if not isinstance(boundary, Mapping):
-        raise InputError(
-            f"boundary must be a dict by boundary name, such as {{'left': Dirichlet(0)}}, "
-            f"not {boundary!r}."
-        )
-    borders: list[Border] = []
-    taken: dict[str, Indices] = {}
-    for name, condition in boundary.items():
-        facets = named_facets(simplices.mesh, name)
-        if not isinstance(condition, Dirichlet | Flux | Robin):
-            raise InputError(
-                f"Boundary {name!r} has the condition {condition!r}. "
-                "Use Dirichlet(g), Flux(g) or Robin(a, g)."
-            )
-        for other, faces in taken.items():
-            if np.isin(facets, faces).any():
-                raise InputError(
-                    f"Boundaries {other!r} and {name!r} share faces. Give each face one condition."
-                )
-        taken[name] = facets
-        borders.append(_border(name, condition, facets, simplices))
-    return borders
+def _unless_zero(
+    name: str, given: Any, simplices: Simplices, kind: Kind, time: Time = "optional"
+) -> Coefficient | None:
+    parts = (
+        given if isinstance(given, list | tuple) and len(given) == simplices.mesh.dim() else [given]
+    )
+    if given is None or all(np.isscalar(part) and part == 0 for part in parts):
+        return None
+    return Coefficient(name, given, simplices, kind, time)
 
 
-def _border(name: str, condition: Condition, facets: Indices, simplices: Simplices) -> Border:
-    mesh = simplices.mesh
-    kind = next(kind for kind in (Dirichlet, Flux, Robin) if isinstance(condition, kind))
-    sign: Sign = "any" if kind is Flux else "not negative"
-    values = {
-        field.name: Coefficient(
-            f"{field.name} of {kind.__name__} on {name!r}",
-            getattr(condition, field.name),
-            simplices,
-            sign,
-            timed=True,
-        )
-        for field in fields(kind)
-    }
-    (cells, opposite), corners = faces_of(mesh, facets), mesh.facets[:, facets]
-    middles = Points(mesh, cells, corners, np.full((len(corners), 1), 1 / len(corners)))
-    for read in values.values():
-        read(middles)
-    return Border(kind, values, cells, opposite)
+def _try_out(model: Model) -> None:
+    """Check arrays whole, and functions in some cells. A run checks each value that it takes."""
+    readers = model.readers(TRIED_CELLS)
+    everywhere, some = centres(model.mesh), readers[0][1]
+
+    def attempt(read: Coefficient, points: Points, times: list[float]) -> None:
+        read.warn_if_misnamed()
+        for t in times:
+            read(everywhere if read.is_cellwise and points is some else points, t)
+
+    for read, points in [(model.initial, some), *readers]:
+        attempt(read, points, [0.0, *read.switches])
+    for event in {id(event.data): event for event in reversed(model.events)}.values():
+        if isinstance(event.data, Seeds):
+            model.sown(event.data, event.t, is_bounded=False)
+        else:
+            attempt(event.data, some, [event.t])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..model.coefficients import as_tensor
+from ..model.demands import as_tensor
 from ..model.points import Points
 from ..results.field import piecewise
 from ..results.solution import Solution

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -19,8 +20,12 @@ from ..base.arrays import Array, Indices
 from ..files.checkpoint import Identity, Mark
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
-from ..model.coefficients import as_tensor
-from ..model.problem import Border
+from ..model.borders import Border
+from ..model.demands import as_tensor
+from ..model.laws import SHARES
+from ..model.model import Model
+from ..model.point_mass import Seeds
+from ..model.points import Points
 from ..space.space import Space
 from ..space.vertices import VertexSpace
 from ..stepping.data import InitialData
@@ -77,6 +82,33 @@ def _data(data: InitialData) -> Iterator[Datum]:
     yield Datum("diffusion", _stretches(discretisation.diffusion, data.space.dim))
     yield Datum("growth", discretisation.growth, points)
     yield Datum("capacity", discretisation.capacity * discretisation.unit, points)
+    model, centres = discretisation.model, data.space.part.centres
+    if model.capacity.changes:
+        yield Datum("largest capacity", np.array(discretisation.unit), None)
+    for law in filter(None, (model.growth_law, model.diffusion_law)):
+        yield Datum(law.name, law(SHARES[::64]), None)
+    for read in filter(None, (model.loss, model.velocity)):
+        yield Datum(read.name, read(centres))
+    yield from _later(model, centres)
+
+
+def _later(model: Model, centres: Points) -> Iterator[Datum]:
+    """Return the values that each `Schedule` takes, and the events."""
+    for read, over, points in [
+        *((read, "cells", centres) for read in model.coefficients.values()),
+        *([] if model.source is None else [(model.source, "cells", centres)]),
+        *((r, None, b.middles(model.mesh)) for b in model.borders for r in b.values.values()),
+    ]:
+        times = [0.0, *read.switches] if read.switches else []
+        for t in times:
+            yield Datum(f"{read.name} from t = {t:.12g}", read(points, t), over, t)
+    for t, events in groupby(model.events, lambda event: event.t):
+        for number, (_, adds, data) in enumerate(events, 1):
+            name = f"{'Add' if adds else 'Scale'}, event {number} at t = {t:.12g}"
+            if isinstance(data, Seeds):
+                yield Datum(name, np.concatenate([*data.places, data.amounts]), None, t)
+            else:
+                yield Datum(name, data(centres, t), "cells", t)
 
 
 def _stretches(diffusion: Array, dim: int) -> Array:

@@ -19,7 +19,7 @@ from ..files.series import Series
 from ..forms.discretise import discretise
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
-from ..model.problem import Model
+from ..model.model import Model
 from ..results.field import Field
 from ..results.solution import Solution
 from ..stepping.data import InitialData
@@ -53,7 +53,7 @@ class Run:
         self.checkpoint: Checkpoint | None = None
         self.stats = Stats(scheme_name(type(scheme)), int(scheme.degree), settings.method)
         with self.stats.timing("set-up"), np.errstate(all="ignore"):
-            self.form = form = discretise(model, scheme, team)
+            self.form = form = discretise(model.until(settings.t_end), scheme, team)
             self.stats.unknowns = form.space.layout.total_size
             self.stepper = make_stepper(form, settings, self.stats)
             self.data = InitialData(form.discretisation, scheme.variable)
@@ -108,7 +108,7 @@ class Run:
 
     @property
     def _is_over(self) -> bool:
-        return self._t >= self.settings.t_end * (1 - 1e-13)
+        return self.state is not None and self.stepper.is_over(self.state)
 
     def _step_on(self, callback: Callable[[Field], object] | None, progress: bool | None) -> None:
         recorder, checkpoint = self.recorder, self.checkpoint

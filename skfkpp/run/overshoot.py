@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..model.borders import Border
 from ..model.boundary import Flux
+from ..model.model import Model
 from ..model.points import Points
-from ..model.problem import Border, Model
 from ..results.history import History
 from ..space.discretisation import Discretisation
 

@@ -16,6 +16,7 @@ from ..model.problem import Model, Problem, model_of
 from ..results.field import Field
 from ..results.solution import Solution
 from .loop import Run
+from .refusals import check_terms
 from .settings import Settings
 
 
@@ -52,4 +53,5 @@ def checked_scheme(problem: Problem, scheme: str | Scheme, options: dict[str, An
             f"degree is {chosen.degree}, but {scheme_name(type(chosen))!r} goes up to degree "
             f"{highest} in {dim}D. Lower it{others}."
         )
+    check_terms(model_of(problem), chosen)
     return chosen

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..model.coefficients import as_tensor
+from ..model.demands import as_tensor
 from ..model.points import Points
 from .element import barycentric
 from .quadrature import simplex_rule
@@ -36,12 +36,15 @@ class Side:
         cell's last, so that one reference table serves all faces.
     conormal : ndarray of shape (dim, q, n)
         For faces, the vector Dn in those reference coordinates.
+    capacity : ndarray
+        For faces, K, if the diffusion depends on it.
     """
 
     cells: slice | Indices
     dofs: Indices
     opposite: Indices | None = None
     conormal: Array | None = None
+    capacity: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,8 @@ class Cells(Batch):
         r, and K over its largest value.
     h : ndarray
         The longest edge of each cell.
+    velocity, flow : ndarray of shape (dim, q, n), or None
+        The drift b, and the same in reference coordinates.
     """
 
     metric: Array
@@ -88,6 +93,8 @@ class Cells(Batch):
     #: D as it was given, a number or a tensor at each point.
     given_diffusion: Array
     lumped: bool
+    velocity: Array | None
+    flow: Array | None
 
     @property
     def diffusion(self) -> Array:
@@ -108,7 +115,9 @@ class Faces(Batch):
     normal : ndarray of shape (dim, 1, n)
         The unit normal, from the first side to the second.
     diffusivity : ndarray
-        n·Dn; the harmonic mean of the two sides.
+        n·Dn; the harmonic mean of the two sides. With a law, it is times the largest φ up to K.
+    drift : ndarray or None
+        b·n; the mean of the two sides.
     h : ndarray
         The smaller diameter of the cells.
     c_inv : ndarray
@@ -119,6 +128,9 @@ class Faces(Batch):
     diffusivity: Array
     h: Array
     c_inv: Array
+    drift: Array | None
+    #: Makes the same faces from the discretisation at another time.
+    again: Callable[[Any], Faces]
 
 
 class FaceFrame:

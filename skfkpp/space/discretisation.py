@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, partial
 from math import factorial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import skfem
 
 from ..base.arrays import Array, Indices
-from ..model.coefficients import as_tensor
-from ..model.points import Points
-from ..model.problem import Model
-from .batches import Cells, FaceFrame, Faces, Side, pick
+from ..model.demands import ROUNDING, as_tensor
+from .batches import Batch, Cells, FaceFrame, Faces, Side, pick
 from .part import neighbours
 from .quadrature import simplex_rule
-from .space import Space
+from .sampled import Sampled, follows
 from .tables import Tables
 
+B = TypeVar("B", bound=Batch)
 
-class Discretisation:
+#: What stands for D = 0 in a denominator.
+NO_DIFFUSION = 1e-200
+
+
+class Discretisation(Sampled):
     """What a scheme builds its terms from. Densities are in units of the largest capacity.
 
     Attributes
@@ -33,55 +37,20 @@ class Discretisation:
         The two sides of the interior faces.
     coefficients : dict
         ``D``, ``r`` and ``K`` at the quadrature points of `basis`, to pass to a scikit-fem form.
-        ``D`` is always a tensor.
+        ``D`` is always a tensor. If the problem has a drift, ``b`` is there too.
+    growth_law, diffusion_law : callable or None
+        The problem's, as functions of an array of u/K. Each has its derivative as `slope`.
     """
-
-    def __init__(self, model: Model, space: Space, reacts: bool, unit: float | None = None) -> None:
-        self.model, self.space, self._reacts = model, space, reacts
-        if unit is None:
-            places = space.quadrature_points, space.nodes
-            unit = float(space.team.max(max(model.capacity(points).max() for points in places)))
-        self.unit = unit
 
     @cached_property
     def lumped(self) -> Discretisation:
         """The same with the vertices as quadrature points, and the coefficients of the centres."""
-        return Discretisation(self.model, self.space.lumped, self._reacts, self.unit)
+        return Discretisation(self.model, self.space.lumped, self.reacts, self.unit)
 
     @property
     def mesh(self) -> skfem.Mesh:
         """The cells that this process holds."""
         return self.space.part.mesh
-
-    @property
-    def samples(self) -> Points:
-        """The points at which the coefficients are read."""
-        return self.space.part.centres if self.space.is_lumped else self.space.quadrature_points
-
-    @cached_property
-    def diffusion(self) -> Array:
-        """D at the samples: numbers, or tensors if any of its values is one."""
-        return self.model.diffusion(self.samples)
-
-    @cached_property
-    def growth(self) -> Array:
-        """The rate r at the samples."""
-        return self.model.growth(self.samples) if self._reacts else np.zeros((1, 1))
-
-    @cached_property
-    def capacity(self) -> Array:
-        """K at the samples."""
-        return self.model.capacity(self.samples) / self.unit
-
-    @property
-    def nodal_capacity(self) -> Array:
-        """K at the nodes of each cell."""
-        return self.model.capacity(self.space.nodes) / self.unit
-
-    @cached_property
-    def top_growth(self) -> float:
-        """The largest r anywhere, or 0 if that is negative."""
-        return float(self.space.team.max(max(self.growth.max(), 0)))
 
     @property
     def basis(self) -> skfem.CellBasis:
@@ -101,32 +70,46 @@ class Discretisation:
             skfem.InteriorFacetBasis(self.mesh, space.element, side=k, **common) for k in (0, 1)
         ]
 
-    @cached_property
+    @follows("diffusion", "growth", "capacity", "velocity")
     def coefficients(self) -> dict[str, Any]:
         """The coefficients at the quadrature points, for scikit-fem forms."""
         tensor = as_tensor(self.diffusion, self.space.dim)
         shape = self.mesh.nelements, len(self.space.weights)
+        given = {"D": tensor, "r": self.growth, "K": self.live_capacity, "b": self.velocity}
         return {
             name: skfem.DiscreteField(np.broadcast_to(v.swapaxes(-1, -2), v.shape[:-2] + shape))
-            for name, v in {"D": tensor, "r": self.growth, "K": self.capacity}.items()
+            for name, v in given.items()
+            if v is not None
         }
 
-    def cell_mean(self, values: Array) -> Array:
-        """Return the mean over each cell of values at the quadrature points."""
-        means = values[..., 0, :] if values.shape[-2] == 1 else self.space.weights @ values
-        return np.broadcast_to(means, (*means.shape[:-1], self.mesh.nelements))
+    def brought(self, batch: B, t: float) -> B:
+        """Return one of this one's batches with the coefficients of a time."""
+        now = self.at(t)
+        return replace(batch if now is self else now.renewed(batch, self), t=t)
 
-    @cached_property
-    def diffusivity(self) -> Array:
-        """The mean of D over each cell and over all directions."""
-        mean = self.cell_mean(self.diffusion)
-        return mean if mean.ndim == 1 else np.trace(mean) / self.space.dim
+    def renewed(self, batch: B, old: Discretisation) -> B:
+        """Return a batch of another time with these coefficients."""
+        if id(batch) not in self._brought:
+            self._brought[id(batch)] = batch, self._renewed(batch, old)
+        return self._brought[id(batch)][1]
 
-    @cached_property
-    def least_diffusivity(self) -> Array:
-        """The mean of D over each cell, in the direction in which it is least."""
-        mean = self.cell_mean(self.diffusion)
-        return mean if mean.ndim == 1 else np.linalg.eigvalsh(np.moveaxis(mean, -1, 0))[:, 0]
+    @follows("diffusion", "growth", "capacity", "velocity")
+    def _brought(self) -> dict[int, tuple[Batch, Any]]:
+        """The batches with these coefficients, each beside the one that it was made of."""
+        return {}
+
+    def _renewed(self, batch: Batch, old: Discretisation) -> Batch:
+        def differs(*names: str) -> bool:
+            return self.phases(*names) != old.phases(*names)
+
+        if isinstance(batch, Faces):
+            is_stale = differs("diffusion", "velocity") or (
+                self.diffusion_law and differs("capacity")
+            )
+            return batch.again(self) if is_stale else batch
+        chosen = batch.sides[0].cells
+        moved = self._transport_on(chosen) if differs("diffusion", "velocity") else {}
+        return replace(batch, **moved, **self._reaction_on(chosen))
 
     @cached_property
     def cells(self) -> list[Cells]:
@@ -145,20 +128,30 @@ class Discretisation:
 
     def _cells_of(self, chosen: slice | Indices) -> Cells:
         space = self.space
-        slopes = space.part.slopes[1:, :, chosen]
-        tensor = as_tensor(pick(self.diffusion, chosen), space.dim)
         return Cells(
             self._tables,
             (Side(chosen, np.ascontiguousarray(space.dofs[:, chosen])),),
             space.part.volumes[chosen],
             partial(space.quadrature_points.within, chosen),
-            metric=np.einsum("ain,ijqn,bjn->abqn", slopes, tensor, slopes, order="C"),
-            growth=pick(self.growth, chosen),
-            capacity=pick(self.capacity, chosen),
             h=space.part.diameters[chosen],
-            given_diffusion=pick(self.diffusion, chosen),
             lumped=space.is_lumped,
+            **self._transport_on(chosen),
+            **self._reaction_on(chosen),
         )
+
+    def _transport_on(self, chosen: slice | Indices) -> dict[str, Any]:
+        slopes, diffusion = self.space.part.slopes[1:, :, chosen], pick(self.diffusion, chosen)
+        tensor = as_tensor(diffusion, self.space.dim)
+        velocity = None if self.velocity is None else pick(self.velocity, chosen)
+        return {
+            "metric": np.einsum("ain,ijqn,bjn->abqn", slopes, tensor, slopes, order="C"),
+            "given_diffusion": diffusion,
+            "velocity": velocity,
+            "flow": None if velocity is None else np.einsum("ain,iqn->aqn", slopes, velocity),
+        }
+
+    def _reaction_on(self, chosen: slice | Indices) -> dict[str, Any]:
+        return {"growth": pick(self.growth, chosen), "capacity": pick(self.live_capacity, chosen)}
 
     @cached_property
     def frame(self) -> FaceFrame:
@@ -186,18 +179,29 @@ class Discretisation:
         """Return a batch of faces; `cells` and `opposite` have a row for each side."""
         frame, part = self.frame, self.space.part
         normal, measure = frame.normal(cells[0], opposite[0])
-        tensors = [
-            as_tensor(self.model.diffusion(frame.points(*side).nudged()), part.dim)
-            for side in zip(cells, opposite, strict=True)
-        ]
+        model, law = self.model, self.diffusion_law
+        places = [frame.points(*side).nudged() for side in zip(cells, opposite, strict=True)]
+        tensors = [as_tensor(model.diffusion(points, self.t), part.dim) for points in places]
         conormals = [np.einsum("ijqn,jn->iqn", tensor, normal) for tensor in tensors]
         across = [(conormal * normal[:, None]).sum(axis=0) for conormal in conormals]
+        across = [np.maximum(d, NO_DIFFUSION) for d in across]
         harmonic = len(cells) / sum((1 / d for d in across[1:]), 1 / across[0])
+        harmonic = harmonic * (harmonic > len(cells) * NO_DIFFUSION)
         # Weighting each side by the other's diffusivity keeps the penalty at the harmonic mean.
         sides = tuple(
             frame.side(cells[k], opposite[k], conormals[k] * (harmonic / across[k]))
             for k in range(len(cells))
         )
+        if law is not None:
+            capacities = (model.capacity(points, self.t) / self.unit for points in places)
+            sides = tuple(
+                replace(side, capacity=np.where(capacity, capacity, np.inf))
+                for side, capacity in zip(sides, capacities, strict=True)
+            )
+        drift = None
+        if model.velocity is not None:
+            velocities = [model.velocity(points, self.t) for points in places]
+            drift = (sum(velocities[1:], velocities[0]) * normal[:, None]).sum(axis=0) / len(cells)
         trace_constants = [
             self._trace_constant[cells[k]] * self._contrast(cells[k], conormals[k], across[k])
             for k in range(len(cells))
@@ -208,7 +212,9 @@ class Discretisation:
             measure,
             partial(frame.points, cells[0], opposite[0]),
             normal=normal[:, None],
-            diffusivity=harmonic,
+            diffusivity=harmonic if law is None else harmonic * law.most,
+            drift=drift,
+            again=lambda now: now.faces_of(cells, opposite),
             h=part.diameters[cells].min(axis=0),
             c_inv=np.sqrt(np.max(trace_constants, axis=0)),
         )
@@ -226,7 +232,12 @@ class Discretisation:
         if inside.shape[-2] == 1:
             return 1.0
         if inside.ndim == 2:
-            return np.maximum(1, across.max(axis=0) / inside.min(axis=0))
+            least = np.where(inside, inside, np.inf).min(axis=0)  # where D = 0, no flux can be held
+            return np.maximum(1, across.max(axis=0) / least)
+        size = np.trace(inside)
+        inside = inside + as_tensor(
+            np.where(size, 10 * ROUNDING * size, 1 / NO_DIFFUSION), len(inside)
+        )
         inverse = np.linalg.inv(np.moveaxis(inside, (0, 1), (-2, -1)))
         ratios = np.einsum("ifn,qnij,jfn->qfn", conormal, inverse, conormal, optimize=True) / across
         return np.maximum(1, ratios.max(axis=(0, 1)))

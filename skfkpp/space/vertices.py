@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..model.points import Points
-from ..model.problem import Model
 from .discretisation import Discretisation
+from .drift import Links
 from .graph import Graph
 from .part import Part
+from .sampled import follows
 from .space import Space
 
 
@@ -36,6 +37,11 @@ class VertexSpace(Space):
     def owned_masses(self) -> Array:
         """The mass of each vertex, and zero for ghosts."""
         return self.masses if self.team.size == 1 else self.masses * self.is_owned
+
+    @property
+    def links(self) -> Links:
+        """All edges, whatever their weight."""
+        return self.part.kept.get_or_make("links", lambda: Links(self))
 
     def at_points(self, w: Array) -> Array:
         """Return the coefficients as one row."""
@@ -78,27 +84,43 @@ class VertexDiscretisation(Discretisation):
     ----------
     growth, capacity : ndarray
         At each vertex, the mean of r and the harmonic mean of K over the centres of its cells.
-    diffusion : ndarray
-        D at the centre of each cell.
+    live_capacity : ndarray
+        That K, but infinite where it is 0. The integrator holds those vertices at zero.
+    diffusion, velocity : ndarray
+        D and b at the centre of each cell. The velocity may be None.
     """
 
     space: VertexSpace
-
-    def __init__(self, model: Model, part: Part, reacts: bool) -> None:
-        self._capacity = model.capacity(part.centres)
-        super().__init__(model, VertexSpace(part), reacts, part.team.max(self._capacity.max()))
 
     @property
     def samples(self) -> Points:
         """The centres of the cells."""
         return self.space.part.centres
 
-    @cached_property
+    @follows("growth", "capacity")
     def growth(self) -> Array:
         """The rate r at the vertices."""
-        return self.space.means(self.model.growth(self.samples) * self._reacts)[None]
+        return self.space.means(self._alive(self._given_growth))[None]
 
-    @cached_property
+    @follows("loss")
+    def loss(self) -> Array | None:
+        """The rate μ at the vertices, if there is one."""
+        read = self.model.loss
+        return None if read is None else self.space.means(read(self.samples, self.t))[None]
+
+    @follows("capacity", "diffusion", "velocity")
     def capacity(self) -> Array:
         """K at the vertices."""
-        return 1 / self.space.means(self.unit / self._capacity)[None]
+        given, means = self._given_capacity, self.space.means
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.dead is None or self.lethal is None:
+                return 1 / means(self.unit / given)[None]
+            mean = means(1.0 * ~self.dead) / means(np.where(self.dead, 0, self.unit / given))
+        return np.where((means(self.lethal) > 0) | np.isnan(mean), 0, mean)[None]
+
+    @property
+    def dead_vertices(self) -> Indices:
+        """The vertices at which the density is held at zero, since K is."""
+        if self.dead is None:
+            return np.empty(0, dtype=np.intp)
+        return np.flatnonzero(np.broadcast_to(self.capacity[0] == 0, self.space.size))

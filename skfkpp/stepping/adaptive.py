@@ -16,6 +16,7 @@ from .data import InitialData
 from .equation import Effort
 from .formulas import local_error
 from .level import Level, weighted_sum
+from .sight import Sight
 from .state import State
 from .stepper import StepFailure
 
@@ -32,8 +33,10 @@ FOR_ORDER, FOR_FITTING = 1.02, 1.08
 SAFE, SAFE_SHARE = 0.3, 0.1
 #: A step may stretch by this to reach the end. One that is this share of t is lost in rounding.
 STRETCH, SHORTEST = 1.05, 1e-13
-#: With loads that vary, so many steps at least, lest one pass over a pulse.
-STEPS_WITH_LOADS = 50
+#: A span's first step is at least this share of t, so that it ends after the span has begun.
+LEAST_FIRST = 1e-11
+#: With data that vary, so many steps at least. The timeline has the changes that are quicker.
+STEPS_IF_VARYING = 50
 #: So many rejections of one step are taken for a kink in time, as where a load is switched.
 AT_A_KINK = 2
 #: A failed solve is repeated this much shorter. The attempt after so many tries everything.
@@ -53,30 +56,41 @@ ERROR_AT_CUT = 20.0
 class AdaptiveSteps:
     """BDF of variable step and order."""
 
-    def __init__(self, step: BdfStep, t_end: float, rtol: float, top_order: int) -> None:
-        self.step, self.t_end, self.rtol, self.top_order = step, t_end, rtol, top_order
+    def __init__(self, step: BdfStep, sight: Sight, rtol: float, top_order: int) -> None:
+        self.step, self.sight, self.rtol, self.top_order = step, sight, rtol, top_order
         self.equation = equation = step.equation
-        self.stats, self.team, self.at = step.stats, step.team, step.at
-        discretisation = equation.discretisation
-        mixing = (discretisation.diffusivity / discretisation.space.part.diameters**2).max()
-        fastest = self.team.max(max(np.abs(discretisation.growth).max(), mixing))
-        self._safe = SAFE * rtol**0.5 / max(fastest, 1 / (SAFE_SHARE * t_end))
-        self._longest = t_end / STEPS_WITH_LOADS if equation.loads.vary else t_end
-        self._growth = discretisation.top_growth
+        self.stats, self.team, self.at, self.t_end = step.stats, step.team, step.at, sight.t_end
+        discretisation, self._timeline = equation.discretisation, step.timeline
+        mixing = discretisation.most(lambda now: now.crossing_rate, "diffusion", "velocity")
+        fastest = max(discretisation.reaction_rate, mixing, 1 / (SAFE_SHARE * self.t_end))
+        self._safe = SAFE * rtol**0.5 / fastest
+        self._longest = self.t_end / STEPS_IF_VARYING if self._timeline.varies else self.t_end
+        self._growth = sight.growth
 
     def begin(self, data: InitialData) -> tuple[Level, State]:
         """Take the first step. Also return the level at t = 0."""
-        _, new = self.step.start(data, self._safe)
-        return data.level, self.equation.noted(State((new,), self._safe))
+        _, new = self.step.start(data, self._first_end(0.0))
+        return data.level, self.equation.noted(State((new,), new.t))
+
+    def restart(self, state: State) -> State:
+        """Take the first step of a later span."""
+        _, new = self.step.restart(state, self._first_end(state.t))
+        return self.equation.noted(State((new,), new.t - state.t))
+
+    def _first_end(self, t: float) -> float:
+        span = self._timeline.span(t)
+        dt = min(max(self._safe, LEAST_FIRST * t), span.longest)
+        return span.end if span.end - t <= STRETCH * dt else t + min(dt, (span.end - t) / 2)
 
     def advance(self, state: State) -> State:
         """Take the longest step that meets the tolerance and that Newton's method can solve."""
         state = self.equation.restored(state)
         failures, rejections, levels, now = 0, 0, state.levels, state.t
+        span = self._timeline.span(now)
         while True:
-            left, dt = self.t_end - now, min(state.dt, self._longest)
+            left, dt = span.end - now, min(state.dt, self._longest, span.longest)
             dt = left if left <= STRETCH * dt else min(dt, left / 2)
-            t = self.t_end if dt == left else now + dt
+            t = span.end if dt == left else now + dt
             if dt <= SHORTEST * now:
                 raise StepFailure(f"the step size fell to {dt:.2g}")
             state = state if self._can_fit(state.order, dt) else replace(state, rate=0.0)
@@ -100,11 +114,13 @@ class AdaptiveSteps:
                     return self.equation.noted(replace(state, levels=levels, struggle=struggle))
             self.stats.rejected_steps, rejections = self.stats.rejected_steps + 1, rejections + 1
             if failures > QUICK_FAILURES or dt < STALLED * self._safe:
-                check_upper_bound(self.equation.loads, levels[0], dt / MOST_CUT, t, failed=True)
+                check_upper_bound(
+                    self.equation.loads, levels[0], dt / MOST_CUT, span.inside(t), failed=True
+                )
 
     def _control(self, state: State, new: Level, order: int, is_kink: bool) -> tuple[bool, State]:
         """Tell whether a step is accurate enough, and choose the next step and order."""
-        dt = new.t - state.t
+        dt, read = new.t - state.t, self._timeline.span(state.t).inside(new.t)
         orders = [
             k
             for k in (order - 1, order, order + 1)
@@ -112,7 +128,7 @@ class AdaptiveSteps:
         ]
         if not orders:
             return True, state
-        top, weights = self._weights(state.levels[0], new, dt)
+        top, weights = self._weights(state.levels[0], new, read)
         candidates = [(k, state.rate) for k in orders]
         if self._can_fit(order, dt):
             candidates.append((order, 0.0 if state.rate else self._growth))
@@ -136,7 +152,7 @@ class AdaptiveSteps:
             c: 1.0 if c == used else FOR_ORDER if c[1] == state.rate else FOR_FITTING for c in gains
         }
         order, rate = max(gains, key=lambda c: gains[c] / asked[c])
-        dt = min(dt * max(MOST_CUT, gains[order, rate]), self._longest_if_faint(new))
+        dt = min(dt * max(MOST_CUT, gains[order, rate]), self._longest_if_faint(new, read))
         if rate:
             dt = min(dt, 0.99 * FITTED[1] / self._growth)
         return accepted, replace(state, dt=float(dt), order=order, rate=rate)
@@ -144,39 +160,37 @@ class AdaptiveSteps:
     def _can_fit(self, order: int, dt: float) -> bool:
         return order > 1 and FITTED[0] < self._growth * dt < FITTED[1]
 
-    def _longest_if_faint(self, new: Level) -> float:
+    def _longest_if_faint(self, new: Level, read: float) -> float:
         """Return the longest step that a positive scheme can take where no error counts."""
         if not (new.variable.bounds or isinstance(new.space, VertexSpace)):
             return np.inf
         faint = new.distances[0][0] < FAINT_LOG if new.variable.bounds else new.values[0] < FAINT
         faint[new.idle] = True
-        fastest = self.team.max((self.equation.growth * faint).max(initial=0))
+        fastest = self.team.max((self.equation.growth(read) * faint).max(initial=0))
         return LONGEST_IF_FAINT / fastest if fastest else np.inf
 
-    def _weights(self, before: Level, new: Level, dt: float) -> tuple[Array, Array]:
+    def _weights(self, before: Level, new: Level, read: float) -> tuple[Array, Array]:
         """Return a shift for each place, and the weight of an error in u / e^shift there.
 
         The error is relative in the bulk and in the tail that pulls a front, which grows at most
         at the rate 2r. A tail that is k times steeper grows at the rate (1 + k²) r, and the front
         overtakes it: it matters only as u^((k - 1)/(k + 1)). What cannot grow into sight
-        before the end matters not at all.
+        before the end matters not at all. The data are `read` at that time.
         """
         weights, growth = new.weights, self._growth
         (top, rest), (top_before, rest_before) = new.gauged, before.gauged
         mean = weights @ np.abs(rest)
-        if not new.variable.bounds:
-            return top, 1 / (mean + (self.team.max(mean.max()) * WIGGLES or 1))
-        log_u = top + np.log(mean)
-        peak = self.team.max(log_u.max())
         # What a load is about to bring counts too, or no step could be accurate as it sets in.
-        if (fed := self.equation.tails.fed(SHARE * self.t_end, new.t)) is not None:
-            peak = max(peak, min(self.team.max(fed.max()), 0))
-        rate = (log_u - top_before - np.log(weights @ rest_before)) / dt
+        fed = min(self.equation.peak_fed(SHARE * self.t_end, read), 1.0)
+        if not new.variable.bounds:
+            return top, 1 / (mean + (max(self.team.max(mean.max()), fed) * WIGGLES or 1))
+        log_u = top + np.log(mean)
+        peak = max(self.team.max(log_u.max()), np.log(fed))
+        rate = (log_u - top_before - np.log(weights @ rest_before)) / (new.t - before.t)
         steepness = np.sqrt(np.maximum(np.abs(rate / growth - 1), 1)) if growth else np.inf
         depth, above_cut = log_u - peak, log_u - self.equation.cut(log_u, new.t)
-        importance = np.minimum(
-            depth * (1 - 2 / (steepness + 1)), depth + growth * (self.t_end - new.t)
-        )
+        ahead = growth * (self.t_end - new.t) + self.sight.spared(new.t)
+        importance = np.minimum(depth * (1 - 2 / (steepness + 1)), depth + ahead)
         importance = np.minimum(importance, 2 * above_cut + np.log(self.rtol / ERROR_AT_CUT))
         shift = np.maximum(top, top_before)
         return shift, np.exp(np.minimum(importance + shift - log_u, RANGE)) * (log_u > EMPTY / 2)

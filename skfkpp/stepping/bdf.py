@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class BdfStep:
 
     def __init__(self, equation: StepEquation) -> None:
         self.equation, self.stats, self.team = equation, equation.stats, equation.space.team
+        self.timeline = equation.discretisation.model.timeline
 
     def start(self, data: InitialData, t: float) -> tuple[Level, Level]:
         """Take an implicit Euler step from the data. Return them as a level, and the new one."""
@@ -35,7 +37,21 @@ class BdfStep:
         if first.variable.bounds and not is_gentle(space, data.nodal):
             guesses = []
         self.stats.start = "direct"
-        return first, self.equation.solve(first, t, t, guesses, Effort.FULL)
+        return first, self._solved(first, t, t, guesses, Effort.FULL)
+
+    def restart(self, state: State, t: float) -> tuple[Level, Level]:
+        """Take an implicit Euler step from a state's newest level. Return that, and the new one."""
+        (first, *past), space = state.levels, self.equation.space
+        assert first.w is not None
+        guesses, adopted = [first.w], self.equation.adopted(first)
+        self.equation.restored(replace(state, levels=(adopted,)))
+        if state.jumped and first.variable.bounds:
+            change = first.w - past[0].w if past and past[0].w is not None else first.w
+            guesses = guesses if is_gentle(space, change[space.dofs]) else []
+        self.stats.start = self.stats.start or "direct"
+        if state.jumped and not isinstance(space, VertexSpace):
+            adopted = adopted.unshown()
+        return adopted, self._solved(adopted, t - first.t, t, guesses, Effort.FULL)
 
     def combination(
         self, levels: Sequence[Level], t: float, order: int, rate: float = 0.0
@@ -43,9 +59,10 @@ class BdfStep:
         """Return a step's old level, τ and order: the highest that keeps the bounds."""
         faint = FAINT_IF_FITTED if rate else ROUNDING
         cut = self.equation.cut(levels[0].distances[0][0], t)
+        ceiling = self.equation.ceiling(levels[0], self.timeline.span(levels[0].t).inside(t))
         for k in range(min(order, len(levels)), 0, -1):
             tau, weights = bdf([level.t for level in levels[:k]], t, rate)
-            if (old := combine(weights, levels[:k], faint, cut)) is not None:
+            if (old := combine(weights, levels[:k], faint, cut, ceiling)) is not None:
                 return old, tau, k
         raise AssertionError("order 1 always keeps the bounds")
 
@@ -55,7 +72,14 @@ class BdfStep:
         """Return the level at t, from a `combination`, or raise `StepFailure`."""
         with self.stats.timing("first guess"):
             guesses = extrapolations(levels[:GUIDES], t, self.equation.form.selection)
-        return self.equation.solve(old, tau, t, guesses, effort)
+        return self._solved(old, tau, t, guesses, effort)
+
+    def _solved(
+        self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
+    ) -> Level:
+        new = self.equation.solve(old, tau, self.timeline.span(old.t).inside(t), guesses, effort)
+        new.t = t
+        return new
 
     def at(self, state: State, t: float) -> Array | None:
         """Return the unknown at a time within the last step; None if it has only one end."""

@@ -8,6 +8,7 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..forms.loads import Loads
 from ..forms.scheme import Scheme
+from ..model.laws import Law
 from ..space.batches import pick
 from ..space.discretisation import Discretisation
 from .holding import Holding, Root
@@ -26,23 +27,29 @@ def check_step(
     scheme: Scheme, discretisation: Discretisation, old: Level, new: Level, tau: float
 ) -> None:
     """Test a step without sources or boundary conditions with v = 1 and with v = w."""
+    law, loss = discretisation.growth_law, _losses(discretisation)
 
-    def pointwise(w: Array, top: Array, rest: Array, r: Array, capacity: Array) -> list[Array]:
+    def pointwise(
+        w: Array, top: Array, rest: Array, r: Array, capacity: Array, loss: Array
+    ) -> list[Array]:
         u = np.exp(top) * rest
-        gain = (tau * r) * u * (1 - u / capacity)
+        gain = (tau * r) * u * _per_head(law, u / capacity)
+        if loss.any():
+            gain = gain - tau * loss * u
         if scheme.regularisation:
             gain = gain - scheme.regularisation * w
         return [gain, gain * w, np.abs(u), np.ones((1, 1))]
 
+    rates = discretisation.growth, discretisation.live_capacity, loss
     mass_gain, entropy_gain, size, volume = discretisation.space.integrals_of(
-        pointwise, new.values, *new.distances[0], discretisation.growth, discretisation.capacity
+        pointwise, new.values, *new.distances[0], *rates
     )
     (old_mass, old_entropy), (mass, entropy) = old.totals, new.totals
     slack = MASS_SLACK * (size + abs(mass_gain)) + UNDERFLOW * volume
     _require(scheme.conservative, abs(mass - old_mass - mass_gain) <= slack, "mass balance")
     slack = ENTROPY_SLACK * (abs(old_entropy) + abs(entropy_gain)) + ROUNDING * volume
     rise = entropy - old_entropy - max(entropy_gain, 0)
-    _require(scheme.entropy_stable, rise <= slack, "entropy inequality")
+    _require(_loses_entropy(scheme, discretisation), rise <= slack, "entropy inequality")
 
 
 def check_root(scheme: Scheme, old: Holding, new: Root, tau: float, tolerance: float) -> None:
@@ -52,12 +59,18 @@ def check_root(scheme: Scheme, old: Holding, new: Root, tau: float, tolerance: f
     """
     window, discretisation, u, c = (
         new.window,
-        new.window.discretisation,
+        new.window.discretisation.at(new.t),
         new.density,
         new.coefficients,
     )
-    r, capacity = (pick(x, new.cells) for x in (discretisation.growth, discretisation.capacity))
-    gain = new.attributed((tau * r) * u * (1 - new.crowding / capacity))
+    rates = discretisation.growth, discretisation.live_capacity, _losses(discretisation)
+    r, capacity, loss = (pick(x, new.cells) for x in rates)
+    gain = new.attributed(
+        (tau * r) * u * _per_head(discretisation.growth_law, new.crowding / capacity)
+    )
+    if loss.any():
+        mean = loss[0] if len(loss) == 1 else new.space.weights @ loss
+        gain -= new.attributed(tau * loss * u, tau * mean + np.zeros(u.shape[1]))
     if scheme.regularisation:
         gain -= scheme.regularisation * (new.basis.means @ (new.space.values @ new.basis.nodal(c)))
     before, after = (np.exp(x.masses[0] - np.log(window.volumes))[window.dofs] for x in (old, new))
@@ -67,7 +80,21 @@ def check_root(scheme: Scheme, old: Holding, new: Root, tau: float, tolerance: f
     lost = abs(new.total(excess.mean(axis=0)))
     _require(scheme.conservative, lost <= new.total(slack.mean(axis=0)), "mass balance")
     rise = new.total((excess * c - slack * (1 + np.abs(c))).mean(axis=0))
-    _require(scheme.entropy_stable, rise <= 0, "entropy inequality")
+    _require(_loses_entropy(scheme, discretisation), rise <= 0, "entropy inequality")
+
+
+def _per_head(law: Law | None, share: Array) -> Array:
+    return 1 - share if law is None else law(share)
+
+
+def _losses(now: Discretisation) -> Array:
+    return sum((rate for rate in (now.loss, now.lethal) if rate is not None), np.zeros((1, 1)))
+
+
+def _loses_entropy(scheme: Scheme, now: Discretisation) -> bool:
+    """Tell whether the fluxes must lower the entropy. A drift need not, nor a law on faces."""
+    is_plain = now.diffusion_law is None or scheme.continuous
+    return scheme.entropy_stable and now.velocity is None and is_plain
 
 
 def _require(is_promised: bool, holds: bool, what: str) -> None:
@@ -83,7 +110,7 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
     """
     if 1 not in level.variable.bounds or not loads.present:
         return
-    discretisation = loads.discretisation
+    discretisation = loads.discretisation.at(t)
 
     def overflows(push: Array, room: Array) -> bool:
         push = tau * push - ROUNDING
@@ -92,8 +119,9 @@ def check_upper_bound(loads: Loads, level: Level, tau: float, t: float, failed: 
 
     room, culprit = level.room, ""
     f = loads.source(t)
+    law, capacity = discretisation.growth_law, discretisation.live_capacity
     if f is not None and overflows(
-        f + discretisation.growth * (1 - 1 / discretisation.capacity), room
+        f + discretisation.growth * _per_head(law, 1 / capacity) - _losses(discretisation), room
     ):
         culprit = "The source"
     for faces, a, g, exact in loads.exchanges(t):

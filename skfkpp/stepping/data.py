@@ -9,6 +9,7 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from ..forms.variables import Variable
+from ..model.coefficients import Coefficient
 from ..space.discretisation import Discretisation
 from ..space.element import barycentric
 from ..space.projection import vertex_values
@@ -31,7 +32,7 @@ FITS, FITS_PEAK = 0.2, 1e-6
 
 
 class InitialData:
-    """The user's u₀, in units of the largest capacity.
+    """The user's u₀ or other data, in units of the largest capacity, and 0 where K is.
 
     Attributes
     ----------
@@ -39,17 +40,19 @@ class InitialData:
         The values at the quadrature points and at the nodes of each cell.
     """
 
-    def __init__(self, discretisation: Discretisation, variable: Variable) -> None:
-        self.discretisation, self.variable, self.space = (
-            discretisation,
-            variable,
-            discretisation.space,
-        )
-        space, read, unit = discretisation.space, discretisation.model.initial, discretisation.unit
+    def __init__(
+        self, discretisation: Discretisation, variable: Variable, read: Coefficient | None = None
+    ) -> None:
+        self.discretisation, self.variable = discretisation, variable
+        self.space, unit = discretisation.space, discretisation.unit
+        space, self._read = self.space, read or discretisation.model.initial
+        read = self._read
         self._w = None
         self._first_look: tuple[Indices, Array] | None = None
         if isinstance(space, VertexSpace):
             self._w = vertex_values(space, read) / unit
+            if discretisation.dead is not None:
+                self._w = self._w * (discretisation.capacity[0] > 0)
             self.density = self._w[None]
             return
         gauss = space.plain
@@ -67,6 +70,9 @@ class InitialData:
         self._average_fine_features(gauss)
         if space.is_lumped:  # the means that give each vertex its ∫ u₀ v
             self.density = len(space.weights) * (gauss.values.T * gauss.weights) @ self.density
+        if discretisation.dead is not None:
+            self.density *= ~discretisation.dead
+            self.nodal_density *= discretisation.nodal_capacity > 0
 
     @cached_property
     def level(self) -> Level:
@@ -112,7 +118,7 @@ class InitialData:
 
         That catches a jump through a cell, and a seed that falls between the quadrature points.
         """
-        read, unit, dim = self.discretisation.model.initial, self.discretisation.unit, space.dim
+        read, unit, dim = self._read, self.discretisation.unit, space.dim
         per_cell = SAMPLE_BUDGET / space.part.domain.nelements
         if not space.team.any(self.density.any()):
             per_cell = max(per_cell, SAMPLES_IF_EMPTY)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -63,7 +63,8 @@ class StepEquation:
         self.tails = Tails(loads, form.variable, borne, form.scheme.regularisation)
         tighter = FOR_FEW if self.space.layout.total_size <= FEW else 1
         self._tolerance = max(enough * tighter, TOLERANCE * tighter**2)
-        self.keeps_mass = not (loads.present or self.space.team.any(discretisation.growth.any()))
+        dies = discretisation.most(lambda now: now.dead is not None, "capacity")
+        self.keeps_mass = not (loads.present or discretisation.reaction_rate or dies)
         if self.keeps_mass:
             self._tolerance = FOR_THE_MASS
         self._newton = self._new_newton()
@@ -88,10 +89,19 @@ class StepEquation:
         """Return a state with the preconditioner that is in use."""
         return replace(state, anchor=self._anchor)
 
-    @cached_property
-    def growth(self) -> Array:
-        """The largest r at each place for which a level has a distance."""
-        return self.discretisation.growth.max(axis=0)
+    def growth(self, t: float) -> Array:
+        """Return the largest rate of a faint density, at each place that has a level's distance."""
+        return self.discretisation.at(t).faint_growth.max(axis=0)
+
+    def peak_fed(self, tau: float, t: float) -> float:
+        """Return about the highest density that the loads bring anywhere in a time τ."""
+        if not self.loads.present:
+            return 0.0
+        return (self.loads if isinstance(self.form, LumpedForm) else self.tails).peak_fed(tau, t)
+
+    def ceiling(self, old: Level, t: float) -> float:
+        """Return the upper bound that a step of a lumped scheme keeps."""
+        return self.form.bounds(old.values, t)[1] if isinstance(self.form, LumpedForm) else np.inf
 
     def cut(self, heights: Array, t: float) -> float:
         """Return the log u below which nothing can affect the answer, given that of all nodes."""
@@ -153,7 +163,7 @@ class StepEquation:
         return Level(self.space, self.variable, t, w)
 
     def _check(self, old: Level, new: Level, tau: float) -> None:
-        check_step(self.scheme, self.discretisation, old, new, tau)
+        check_step(self.scheme, self.discretisation.at(new.t), old, new, tau)
 
     def _new_newton(self) -> Newton:
         selection, choice = self.form.selection, self._linear_solver

@@ -10,6 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.stats import Stats
 from ..forms.lumped import LumpedForm
+from ..forms.rates import Rates
 from .data import InitialData
 from .fixed import next_time
 from .level import Level
@@ -46,13 +47,13 @@ NEWTON_STEP, NEWTON_STEPS, NEWTON_STEPS_BY_GROWTH = 250, 100, 10
 class ExplicitSteps:
     """The longest steps that keep the bounds and, without `dt`, meet the tolerance."""
 
-    def __init__(
-        self, form: LumpedForm, t_end: float, dt: float | None, rtol: float, stats: Stats
-    ) -> None:
+    def __init__(self, form: LumpedForm, dt: float | None, rtol: float, stats: Stats) -> None:
         self.form, self.space, self.team, self.stats = form, form.space, form.space.team, stats
-        self.t_end, self.dt, self.rtol = t_end, dt, rtol
-        self._growth = growth = self.team.max(max(form.network.linear.max(), 0.0))
-        self._sight = Sight(growth, t_end, None if dt else rtol)
+        self._timeline = form.discretisation.model.timeline
+        self.t_end, self.dt, self.rtol = self._timeline.t_end, dt, rtol
+        self._growth = max(form.most(lambda rates: rates.best_growth), 0.0)
+        growth, t_end = self._growth, self.t_end
+        self._sight = Sight(form.discretisation, growth, None if dt else rtol)
         self._stiff, self._pace = stiff_vertices(form, max(growth, 1 / t_end), rtol)
         # A pulled front follows its tail, which grows like e^(2rt) and weighs nothing in the mass.
         self._longest = t_end
@@ -66,28 +67,43 @@ class ExplicitSteps:
 
     def is_cheaper(self) -> bool:
         """Tell whether these steps will cost less than adaptive implicit ones."""
-        network = self.form.network
-        # Where K is small, what flows in dies at about this rate.
-        dying = np.sqrt(np.abs(network.quadratic) * np.minimum(self.form.pace, self._pace))
-        pace = self._pace + self.team.max((dying + np.abs(network.linear)).max())
+
+        def reacting(rates: Rates) -> Array:
+            # Where K is small, what flows in dies at about this rate.
+            crowding = sum((np.abs(r) / rates.now.live_capacity[0] for r, _ in rates.laws), 0.0)
+            crowding = crowding + np.abs(rates.quadratic)
+            return np.sqrt(crowding * np.minimum(rates.pace, self._pace)) + np.abs(
+                rates.faint_growth
+            )
+
+        pace = self._pace + self.form.most(reacting)
         steps = NEWTON_STEPS + NEWTON_STEPS_BY_GROWTH * self._growth * self.t_end
         return pace * self.t_end <= NEWTON_STEP * steps
 
     def begin(self, data: InitialData) -> tuple[Level, State]:
         """Take the first step. Also return the level at t = 0."""
-        self.stats.start, first = "direct", data.level
-        pace, nothing = self._pace + self._growth, np.zeros(self.space.size, dtype=bool)
-        return first, self.advance(State((first,), self._longest, pace=pace, window=nothing))
+        return data.level, self.restart(State((data.level,), 0.0))
+
+    def restart(self, state: State) -> State:
+        """Take the first step of a span."""
+        if state.window is None:
+            self.stats.start, nothing = "direct", np.zeros(self.space.size, dtype=bool)
+            state = State(
+                state.levels, self._longest, pace=self._pace + self._growth, window=nothing
+            )
+        return self.advance(state)
 
     def advance(self, state: State) -> State:
         """Step to the next time to record."""
+        span = self._timeline.span(state.t)
         if self.dt is not None:
-            return self._reach(state, next_time(state.t, self.t_end, self.dt))
-        end = next_time(state.t, self.t_end, self._part)
-        steps = self._plan(end - state.t, state)[1]
-        records = min(steps, _count(end - state.t, self._record))
-        if self.form.loads.vary:  # longer steps could pass over a pulse
-            records = _count(end - state.t, self._record)
+            dt = min(self.dt, span.longest)
+            return self._reach(state, next_time(state.t, span.start, span.end, dt))
+        end = next_time(state.t, 0.0, self.t_end, self._part)
+        end = span.end if end > span.end - 1e-9 * self._part else end
+        records = _count(end - state.t, min(self._record, span.longest))
+        if not self._timeline.varies:  # or longer steps could pass over a change
+            records = min(records, self._plan(end - state.t, state)[1])
         return self._reach(state, end if records == 1 else state.t + (end - state.t) / records)
 
     def at(self, state: State, t: float) -> Array | None:
@@ -99,17 +115,19 @@ class ExplicitSteps:
         assert w is not None and state.window is not None
         window = self._holding(state.window, w > self._cut(w, t))
         u, since = w[window.vertices], t  # w holds what is outside the window, as it was then
+        span, is_first = self._timeline.span(t), self._timeline.begins_at(t)
         while t < end:
             n, count = self._plan(end - t, state)
             step = (end - t) / count
             ahead = end if count == 1 else t + step
             if step <= 1e-13 * end:
                 raise StepFailure("the density grows without bound")
-            wanted = self._fed(stage_times(n, t, ahead), window.mask)
+            times = stage_times(n, t, ahead, span)
+            wanted = self._fed(times, window.mask) if is_first or self._timeline.varies else None
             if wanted is None:
                 with self.stats.timing("explicit stages"):
-                    attempt = ssp_step(window, u, n, t, ahead)
-                accepted, state = self._control(state, window, attempt, n, step, ahead)
+                    attempt = ssp_step(window, u, n, times, ahead - t)
+                accepted, state = self._control(state, window, attempt, n, step, times[-1])
                 if not accepted:
                     self.stats.rejected_steps += 1
                     continue
@@ -123,10 +141,11 @@ class ExplicitSteps:
                     continue
                 wanted = np.zeros(len(w), dtype=bool)
                 wanted[window.vertices] = attempt.u > cut
-            w, since = self._whole(w, window, u, since, t), t
+            w, since = self._whole(w, window, u, t - since, span.inside(t)), t
             window = self._widened(window.mask, wanted)
             u = w[window.vertices]
-        level = Level(self.space, self.form.variable, end, self._whole(w, window, u, since, end))
+        w = self._whole(w, window, u, end - since, span.inside(end))
+        level = Level(self.space, self.form.variable, end, w)
         return replace(state, levels=(level, state.levels[0]), window=window.mask)
 
     def _plan(self, length: float, state: State) -> tuple[int, int]:
@@ -151,7 +170,7 @@ class ExplicitSteps:
                 state, pace=max(pace, 1 / stage) if pace * stage < 10 else 10 / stage
             )
         state = replace(state, pace=pace)
-        if loads.present and self.team.any(u.min(initial=0) < 0):
+        if (loads.present or not self.form.is_plain) and self.team.any(u.min(initial=0) < 0):
             raise StepFailure("the density would turn negative", t)
         if self.dt is not None or error == 0:
             return True, replace(state, dt=self._longest)
@@ -168,12 +187,12 @@ class ExplicitSteps:
     def _fed(self, times: list[float], mask: Array) -> Array | None:
         """Return the vertices that the loads feed during a step, if any are outside the window."""
         loads = self.form.loads
-        if not loads.present or (times[0] > 0 and not loads.vary):
+        if not loads.present:
             return None
         fed = np.zeros(len(mask), dtype=bool)
         for load in map(loads.at, times):
             fed |= load.gain != 0
-            fed[loads.held] |= load.values > 0
+            fed[load.held] |= load.values > 0
         return fed if self.team.any((fed & ~mask).any()) else None
 
     def _holding(self, mask: Array, wanted: Array) -> Window:
@@ -195,12 +214,13 @@ class ExplicitSteps:
             self._surrounded |= wanted
         return self._window
 
-    def _whole(self, w: Array, window: Window, u: Array, since: float, t: float) -> Array:
+    def _whole(self, w: Array, window: Window, u: Array, elapsed: float, t: float) -> Array:
         """Return all densities at t. Outside the window they only grow, from what they were."""
-        whole = w * np.exp(np.minimum(self.form.network.linear * (t - since), 1))
+        whole = w * np.exp(np.minimum(self.form.rates(t).faint_growth * elapsed, 1))
         whole[window.vertices] = u
-        if t > 0 and self.form.loads.present:
-            whole[self.form.loads.held] = self.form.loads.at(t).values
+        if elapsed > 0 and self.form.loads.present:
+            load = self.form.loads.at(t)
+            whole[load.held] = load.values
         return whole
 
 

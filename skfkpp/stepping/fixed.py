@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from math import floor
 
+from ..model.timeline import Span
 from .bdf import BdfStep
 from .data import InitialData
 from .equation import Effort
@@ -24,44 +27,52 @@ def step_count(t_end: float, dt: float) -> int:
     return max(1, floor(t_end / dt * (1 - 1e-13) - 1e-9) + 1)
 
 
-def next_time(t: float, t_end: float, dt: float) -> float:
-    """Return the next multiple of `dt`, or the end."""
-    index = floor(t / dt * (1 + 1e-13) + 1e-9) + 1
-    return t_end if index >= step_count(t_end, dt) else index * dt
+def next_time(t: float, start: float, end: float, dt: float) -> float:
+    """Return the next time that is a multiple of `dt` after the start, or the end."""
+    index = floor((t * (1 + 1e-13) - start) / dt + 1e-9) + 1
+    return end if index >= step_count(end * (1 - 1e-15) - start, dt) else start + index * dt
 
 
 class FixedSteps:
-    """BDF of one order on the grid of multiples of `dt`.
+    """BDF of one order on the grid of multiples of `dt`, counted from the start of each span.
 
     Higher orders start on substeps, and double them as soon as every second level is enough
     history. So each formula but the last step's has equal spacing, and is stable.
     """
 
-    def __init__(self, step: BdfStep, t_end: float, dt: float, order: int) -> None:
-        self.step, self.t_end, self.dt, self.order = step, t_end, dt, order
+    def __init__(self, step: BdfStep, dt: float, order: int) -> None:
+        self.step, self.dt, self.order, self._timeline = step, dt, order, step.timeline
         self.equation, self.at = step.equation, step.at
 
     def begin(self, data: InitialData) -> tuple[Level, State]:
         """Take the first step. Also return the level at t = 0 that it started from."""
-        end = next_time(0, self.t_end, self.dt)
-        substep = end / 2 ** HALVINGS[self.order]
-        first, new = self.step.start(data, substep)
-        is_short = substep < self.dt and self.order > 1
-        state = State((new, first), self.dt, self.order, substep=substep if is_short else None)
-        return data.level, self._reach(state, end)
+        return data.level, self._first(0.0, partial(self.step.start, data))
+
+    def restart(self, state: State) -> State:
+        """Take the first step of a later span."""
+        return self._first(state.t, partial(self.step.restart, state))
 
     def advance(self, state: State) -> State:
-        """Step to the next multiple of `dt`, or to the end."""
-        state = self.equation.restored(state)
-        return self._reach(state, next_time(state.t, self.t_end, self.dt))
+        """Step to the next multiple of `dt`, or to the end of the span."""
+        state, span = self.equation.restored(state), self._timeline.span(state.t)
+        return self._reach(state, span, next_time(state.t, span.start, span.end, state.dt))
 
-    def _reach(self, state: State, end: float) -> State:
+    def _first(self, t: float, take: Callable[[float], tuple[Level, Level]]) -> State:
+        span = self._timeline.span(t)
+        dt = min(self.dt, span.longest)
+        end = next_time(t, span.start, span.end, dt)
+        substep = (end - t) / 2 ** HALVINGS[self.order]
+        first, new = take(end if self.order == 1 else t + substep)
+        state = State((new, first), dt, self.order, substep=substep if self.order > 1 else None)
+        return self._reach(state, span, end)
+
+    def _reach(self, state: State, span: Span, end: float) -> State:
         while state.t < end:
             t = end
             if state.substep is not None:
-                t = (round(state.t / state.substep) + 1) * state.substep
+                t = span.start + (round((state.t - span.start) / state.substep) + 1) * state.substep
                 t = end if t > end - 1e-6 * state.substep else t
-            state = self._doubled(self._stepped(state, t))
+            state = self._doubled(self._stepped(state, t), span)
             if state.substep is None:  # beyond the formula's needs, levels serve only the guess
                 needed, older = (
                     state.levels[: self.order],
@@ -71,12 +82,12 @@ class FixedSteps:
                 state = replace(state, levels=(*needed, *light))
         return self.equation.noted(state)
 
-    def _doubled(self, state: State) -> State:
-        while state.substep is not None and state.t < self.t_end:
+    def _doubled(self, state: State, span: Span) -> State:
+        while state.substep is not None and state.t < span.end:
             # The initial data lack the first substep's error. Used at each doubling, that
             # difference would grow; so they serve only at the last.
-            is_last = 3 * state.substep > self.dt
-            if round(state.t / state.substep) != 2 * (self.order - is_last):
+            is_last = 3 * state.substep > state.dt
+            if round((state.t - span.start) / state.substep) != 2 * (self.order - is_last):
                 break
             substep = None if is_last else 2 * state.substep
             state = replace(state, levels=state.levels[::2], substep=substep)

@@ -88,6 +88,10 @@ class Holding(Level):
         masses = [top + np.log(rest[0]) + self.space.log_volumes for top, rest in distances]
         return Holding(self.space, self.variable, self.t, None, masses, self.idle)
 
+    def unshown(self) -> Holding:
+        """Return the same level without the coefficients that only show it."""
+        return Holding(self.space, self.variable, self.t, None, self.masses, self.idle)
+
     def light(self) -> Holding:
         """Return the same level without values at quadrature points."""
         if type(self) is Holding:
@@ -125,11 +129,12 @@ class Root(Holding):
             return self.density
         return self.variable.density(self.space.values @ self.lifted.crowded)
 
-    def attributed(self, values: Array) -> Array:
+    def attributed(self, values: Array, when_full: Array | None = None) -> Array:
         """Return the means that fall to each coefficient, of a term at the quadrature points."""
         means = self.basis.means @ values
         if (lifted := self.lifted) is not None:
-            means[:, lifted.steep] = lifted.attributed(means[:, lifted.steep], (0.0, 0.0))
+            ends = 0.0, 0.0 if when_full is None else when_full[lifted.steep]
+            means[:, lifted.steep] = lifted.attributed(means[:, lifted.steep], ends)
         return means
 
     def total(self, by_cell: Array) -> float:

@@ -15,6 +15,7 @@ from ..base.arrays import Array
 from ..base.stats import Stats
 from ..forms.splitting import Splitting
 from ..forms.weak import WeakForm
+from ..model.timeline import Span
 from ..space.transfers import transfers
 from .data import InitialData
 from .fixed import next_time
@@ -22,17 +23,20 @@ from .level import Level
 from .state import State
 from .stepper import StepFailure
 from .tableau import DIAGONAL, EXPLICIT, IMPLICIT, TIMES, WEIGHTS, dense_weights, error_weights
+from .tails import Tails
 
 #: Adaptive steps are the run's length over this and a power of two, so that few lengths occur.
 PARTS = 5
 #: Steps this much shorter than that are not tried.
 SHORTEST = 2.0**-40
-#: Where loads change with time, steps longer than this share of the run could miss a pulse.
-LONGEST_WITH_LOADS = 1 / 80
+#: With data that vary, the longest share of the run. The timeline has the changes that are quicker.
+LONGEST_IF_VARYING = 1 / 80
 #: The step lengths whose factorisations are kept.
 LENGTHS_KEPT = 3
 #: Errors count relative to the density, plus this share of its peak: a tail is lost in wiggles.
 WIGGLES = 1e-2
+#: What the loads bring in this share of the run counts as density, or no step follows an onset.
+SOON = 0.01
 #: A given step has failed if its estimated error is this many times the density.
 UNSTABLE = 10.0
 
@@ -49,6 +53,7 @@ class ImexStep:
 
     def __init__(self, form: WeakForm, linear_solver: str, stats: Stats) -> None:
         self.form, self.stats, self._choice = form, stats, linear_solver
+        self.timeline = form.discretisation.model.timeline
         with stats.timing("assembly"):
             self._split = Splitting(form)
         self.solve_mass = self._solver(self._split.mass)
@@ -59,8 +64,9 @@ class ImexStep:
         split, count = self._split, len(TIMES)
         values, (stiff, rest) = np.empty((count + 1, len(w))), np.empty((2, count, len(w)))
         old, values[0] = split.mass @ w, w
-        stiff[0] = split.forcing(t) - split.stiffness(t) @ w
-        for i, time in enumerate(t + dt * TIMES):
+        times = list(map(self.timeline.span(t).inside, t + dt * TIMES))
+        stiff[0] = split.forcing(times[0]) - split.stiffness(times[0]) @ w
+        for i, time in enumerate(times):
             if i:
                 known = old + dt * (IMPLICIT[i, :i] @ stiff[:i] + EXPLICIT[i, :i] @ rest[:i])
                 values[i] = self._solve(dt, time)(known + DIAGONAL * dt * split.forcing(time))
@@ -69,7 +75,7 @@ class ImexStep:
                 rest[i] = split.remainder(values[i], time)
         values[-1] = values[-2] + self.solve_mass(dt * (WEIGHTS - EXPLICIT[-1]) @ rest)
         # The stages' matrix damps the stiff modes of the estimate as the method damps their error.
-        return Stages(values, self._solve(dt, t + dt)(dt * error_weights() @ (stiff + rest)))
+        return Stages(values, self._solve(dt, times[-1])(dt * error_weights() @ (stiff + rest)))
 
     def _solve(self, dt: float, t: float) -> Callable[[Array], Array]:
         """Return the function that solves with the matrix of the implicit stages."""
@@ -96,28 +102,39 @@ class ImexStep:
 class ImexSteps:
     """Steps of the length `dt`, or else of few lengths that meet the tolerance."""
 
-    def __init__(self, step: ImexStep, t_end: float, dt: float | None, rtol: float) -> None:
-        self.step, self.t_end, self.dt, self.rtol = step, t_end, dt, rtol
+    def __init__(self, step: ImexStep, dt: float | None, rtol: float) -> None:
+        self.step, self.t_end, self.dt, self.rtol = step, step.timeline.t_end, dt, rtol
         self.form, self.team, self.stats = step.form, step.form.space.team, step.stats
-        self._longest = t_end * (LONGEST_WITH_LOADS if self.form.loads.vary else 1 / PARTS)
+        self._longest = self.t_end * (LONGEST_IF_VARYING if step.timeline.varies else 1 / PARTS)
         self._last: tuple[Level, Array] | None = None
+        self._tails = Tails(self.form.loads, self.form.variable, np.inf, 0.0)
 
     def begin(self, data: InitialData) -> tuple[Level, State]:
         """Take the first step, from the L² projection of the data. Also return those."""
+        return data.level, self.restart(State((data.level,), 0.0, jumped=True))
+
+    def restart(self, state: State) -> State:
+        """Take the first step of a span, from the L² projection of what an event has left."""
         self.stats.start, growth = "direct", self.form.discretisation.top_growth
-        w = self.step.solve_mass(self.form.moments(data.level.values))
-        dt = min(self._longest, 2 * self.rtol**0.2 / growth if growth else np.inf)
-        return data.level, self.advance(State((self._level(0.0, w),), self.dt or dt))
+        level = state.levels[0]
+        if state.jumped:
+            level = self._level(level.t, self.step.solve_mass(self.form.moments(level.values)))
+        dt = state.dt or min(self._longest, 2 * self.rtol**0.2 / growth if growth else np.inf)
+        return self.advance(State((level,), self.dt or dt))
 
     def advance(self, state: State) -> State:
         """Take the next step."""
+        span = self.step.timeline.span(state.t)
         while True:
-            dt = self.dt or self._allowed(state)
-            end = next_time(state.t, self.t_end, dt)
+            dt = min(self.dt, span.longest) if self.dt else self._allowed(state, span)
+            end = next_time(state.t, span.start, span.end, dt)
             stages = self._stages(state.levels[0], end, dt)
-            error = self._error(stages) / (self.rtol if self.dt is None else UNSTABLE)
+            error = self._error(stages, span.inside(end)) / (UNSTABLE if self.dt else self.rtol)
             gain = min(max(0.9 * error**-0.2, 1.0 if error <= 1 else 0.125), 4.0)
-            state = replace(state, dt=self.dt or gain * dt)
+            # A step that the span has cut short says little about a longer one.
+            is_cut = end == span.end < self.t_end and end - state.t < dt * (1 - 1e-9)
+            wanted = gain * dt if not is_cut else dt if error <= 1 else gain * (end - state.t)
+            state = replace(state, dt=self.dt or wanted)
             if error <= 1:
                 self._last = self._level(end, stages.values[-1].copy()), stages.values
                 return replace(state, levels=(self._last[0], state.levels[0].light()))
@@ -138,18 +155,19 @@ class ImexSteps:
         is_whole = isclose(end - level.t, dt, rel_tol=1e-9, abs_tol=1e-15 * end)
         return self.step.take(level.w, level.t, dt if is_whole else end - level.t)
 
-    def _allowed(self, state: State) -> float:
+    def _allowed(self, state: State, span: Span) -> float:
         """Return the longest length on offer that is wanted, and that the time is a multiple of."""
-        dt = self._longest * 2.0 ** min(0, floor(log2(state.dt / self._longest) + 1e-9))
+        wanted, since = min(state.dt, span.longest), state.t - span.start
+        dt = self._longest * 2.0 ** min(0, floor(log2(wanted / self._longest) + 1e-9))
         for shorter in (dt, dt / 2, dt / 4):
-            if abs(state.t / shorter - round(state.t / shorter)) < 1e-3:
+            if abs(since / shorter - round(since / shorter)) < 1e-3:
                 return shorter
         return dt
 
-    def _error(self, stages: Stages) -> float:
-        """Return the largest relative error."""
-        size = np.abs(stages.values[-1])
-        scale = size + (WIGGLES * self.team.max(size.max()) or 1.0)
+    def _error(self, stages: Stages, t: float) -> float:
+        """Return the largest error, relative to the density and to what the loads will bring."""
+        size, fed = np.abs(stages.values[-1]), self._tails.peak_fed(SOON * self.t_end, t)
+        scale = size + (WIGGLES * max(self.team.max(size.max()), min(fed, 1.0)) or 1.0)
         errors = np.nan_to_num(np.abs(stages.error) / scale, nan=1e100, posinf=1e100)
         return max(self.team.max(errors.max()), 1e-30)
 

@@ -107,6 +107,10 @@ class Level:
         level.distances = distances
         return level
 
+    def unshown(self) -> Level:
+        """Return the same level without the coefficients that only show it."""
+        return Level(self.space, self.variable, self.t, values=self.values)
+
     def light(self) -> Level:
         """Return the same level without its cached values at quadrature points."""
         return self if self.w is None else Level(self.space, self.variable, self.t, self.w)
@@ -123,13 +127,14 @@ def weighted_sum(
 
 
 def combine(
-    weights: Sequence[float], levels: Sequence[Level], faint: float, cut: float
+    weights: Sequence[float], levels: Sequence[Level], faint: float, cut: float, ceiling: float
 ) -> Level | None:
     """Return the level whose density is a weighted sum, or None if that breaks a bound.
 
     A formula's parasitic modes may fade more slowly than a vanishing density, or than 1 - u, and
     that must not cost the order everywhere. So where 1 - u is below `faint`, and where u swings
-    below rounding or the `cut`, the logarithm is extrapolated linearly instead.
+    below rounding or the `cut`, the logarithm is extrapolated linearly instead. The `ceiling` is a
+    lumped scheme's.
     """
     first = levels[0]
     if len(levels) == 1:
@@ -156,18 +161,20 @@ def combine(
     if variable.bounds:
         is_broken = space.team.any(min(rest.min() for _, rest in sums) <= 0)
         return None if is_broken else first.with_distances(sums)
-    values = _within_bounds(sums[0][1], levels) if isinstance(space, VertexSpace) else sums[0][1]
+    values: Array | None = sums[0][1]
+    if isinstance(space, VertexSpace):
+        values = _within_bounds(sums[0][1], levels, ceiling)
     return None if values is None else Level(space, variable, first.t, values=values)
 
 
-def _within_bounds(total: Array, levels: Sequence[Level]) -> Array | None:
+def _within_bounds(total: Array, levels: Sequence[Level], ceiling: float) -> Array | None:
     """Return a sum of a lumped scheme's levels, or None if that breaks the bounds that they keep.
 
     Where it does so by no more than Newton's error, the newest level takes its place.
     """
     team, newest = levels[0].space.team, levels[0].values
     peak = team.max(newest.max())
-    beyond = np.maximum(-total, total - 1 if peak <= 1 else 0)
+    beyond = np.maximum(-total, total - 1 if ceiling == 1 else 0)
     if team.max(beyond.max()) > NEWTONS_ERROR * peak:
         return None
     return np.where(beyond > 0, newest, total)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +53,7 @@ class LiftedEquation(StepEquation):
         self._lifting = Lifting(form.space, form.variable, borne)
         self.form = form.lifted(form.selection, self._lifting)
         self._mask: Array | None = None
+        self._growth: tuple[Array, Array] | None = None
         self._stable = STABLE[self.space.degree > 1]
         self._can_narrow = not (
             self.scheme.regularisation or any(isinstance(t, AssembledTerm) for t in form.terms)
@@ -75,10 +75,12 @@ class LiftedEquation(StepEquation):
         borne = self._lifting.borne if self._lifting.borne < np.inf else None
         return replace(super().noted(state), levels=levels, window=self._mask, borne=borne)
 
-    @cached_property
-    def growth(self) -> Array:
-        """The mean of r around each unknown."""
-        return self.space.from_cells(self.discretisation.cell_mean(self.discretisation.growth))
+    def growth(self, t: float) -> Array:
+        """Return the mean rate of a faint density around each unknown."""
+        now = self.discretisation.at(t)
+        if self._growth is None or self._growth[0] is not now.faint_growth:
+            self._growth = now.faint_growth, self.space.from_cells(now.cell_mean(now.faint_growth))
+        return self._growth[1]
 
     def cut(self, heights: Array, t: float) -> float:
         """Return the log u below which nothing can affect the answer, given that of all nodes."""
@@ -141,7 +143,7 @@ class LiftedEquation(StepEquation):
         """Return the level of a root. Outside the window, the density only grows."""
         assert isinstance(old, Holding)
         idle, w = self.form.selection.idle, w.copy()
-        gain = -np.log(np.maximum(1 - tau * self.growth[idle], 1 / MOST_GROWTH))
+        gain = -np.log(np.maximum(1 - tau * self.growth(t)[idle], 1 / MOST_GROWTH))
         w[idle] += gain * (w[idle] > EMPTY / 2)
         new, kept = Root(self.form.selection, self._lifting, t, w), old.masses[0][idle]
         new.masses[0][idle] = np.where(kept > EMPTY / 2, kept + gain, EMPTY)

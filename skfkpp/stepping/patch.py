@@ -41,10 +41,11 @@ class Patch:
     """
 
     def __init__(self, form: LumpedForm, stiff: Array, window: Array) -> None:
-        space, self._limit = form.space, form.network.limit
+        space, diffusion = form.space, form.rates(0.0).diffusion
+        self._limit = diffusion.network.limit
         self._team, names = space.team, space.part.global_vertices
         own = np.flatnonzero(stiff & window & space.is_owned)
-        rows = (form.positive[own] + form.negative[own]).tocoo()
+        rows = (diffusion.positive[own] + diffusion.negative[own]).tocoo()
         i, j, weights = (a[window[rows.col]] for a in (own[rows.row], rows.col, rows.data))
         pieces = names[own], names[i], names[j], weights * space.masses[i]
         centres, i, j, weights = map(np.concatenate, zip(*self._team.gather(pieces), strict=True))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel
+from ..model.timeline import Span
 from .window import Window
 
 
@@ -26,14 +27,14 @@ def stride(n: int) -> int:
     return n * n - n
 
 
-def stage_times(n: int, t: float, end: float) -> list[float]:
-    """Return the times at which the stages of a step start, and its end."""
-    return [*(t + (end - t) * k / stride(n) for k in range(stride(n))), end]
+def stage_times(n: int, t: float, end: float, span: Span) -> list[float]:
+    """Return the times at which the stages of a step read the data, and that of its end."""
+    return list(map(span.inside, [*(t + (end - t) * k / stride(n) for k in range(stride(n))), end]))
 
 
-def ssp_step(window: Window, u: Array, n: int, t: float, end: float) -> Attempt:
-    """Take a step of n² stages."""
-    times, tau, paces = stage_times(n, t, end), (end - t) / stride(n), [0.0]
+def ssp_step(window: Window, u: Array, n: int, times: list[float], step: float) -> Attempt:
+    """Take a step of n² stages, given its `stage_times`."""
+    tau, paces = step / stride(n), [0.0]
 
     def marched(u: Array, start: int, stop: int) -> Array:
         for k in range(start, stop):
@@ -45,7 +46,7 @@ def ssp_step(window: Window, u: Array, n: int, t: float, end: float) -> Attempt:
     early = marched(u, 0, a)
     late = marched(early, a, b)
     middle = early + (n - 1) / (2 * n - 1) * (late - early)  # rounding cannot take this past either
-    new = window.completed(marched(middle, c, stride(n)), end)
+    new = window.completed(marched(middle, c, stride(n)), times[-1])
     # Equal weights on all stages make a method of order 2. Where λΔt = 1, it errs n² times more.
     error = _distance(window.masses, u, late, middle, new, stride(n) / n**2)
     return Attempt(new, max(paces), error / n**2)

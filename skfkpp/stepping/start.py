@@ -33,7 +33,11 @@ def borne(discretisation: Discretisation, start: str, euler_step: float | None) 
     stable = STABLE[space.degree > 1]
     if start == "direct":
         return inf
-    if start == "lifted" or euler_step is None:
+    model = discretisation.model
+    # What is known of the direct equations' root holds for plain diffusion, in equal steps.
+    is_plain = not (model.velocity or model.diffusion_law or discretisation.changes("diffusion"))
+    is_plain &= len(model.timeline.spans) == 1 and not model.events
+    if start == "lifted" or euler_step is None or not is_plain or discretisation.dead is not None:
         return stable
     crossing = (space.part.diameters**2 / discretisation.least_diffusivity).max()
     limit = DIRECT_UP_TO[(space.dim, space.degree, space.continuous) != (1, 1, True)]

@@ -11,6 +11,7 @@ from ..algebra.solver import Reuse
 from ..base.arrays import Array
 from ..forms.variables import Variable
 from ..space.space import Space
+from ..space.vertices import VertexSpace
 from .holding import Holding
 from .level import Level
 
@@ -47,6 +48,8 @@ class State:
         Whether explicit steps work on each vertex; or, as one row, implicit ones on each cell.
     borne : float or None
         The steepness above which cells are lifted.
+    jumped : bool
+        Whether events have just made the first level of the second, which has the same time.
     """
 
     levels: tuple[Level, ...]
@@ -59,6 +62,7 @@ class State:
     pace: float = 0.0
     window: Array | None = None
     borne: float | None = None
+    jumped: bool = False
 
     @property
     def t(self) -> float:
@@ -76,6 +80,12 @@ def flattened(state: State) -> tuple[dict[str, Any], dict[str, Array]]:
         for i, level in enumerate(levels)
         for name, values in _arrays(level).items()
     }
+    if (
+        state.jumped
+        and not isinstance(levels[0], Holding)
+        and not isinstance(levels[0].space, VertexSpace)
+    ):
+        arrays["levels/0-values"] = levels[0].values  # which its coefficients only show
     if (window := numbers.pop("window")) is not None:
         arrays["window"] = window
     if anchor is not None:
@@ -117,5 +127,6 @@ def _level(
         masses = [arrays[f"{name}-masses-{bound}"] for bound in variable.bounds]
         idle = np.flatnonzero(arrays[f"{name}-idle"])
         return Holding(space, variable, t, arrays.get(name), masses, idle)
-    stored = arrays[name]
-    return Level(space, variable, t, *((None, stored) if stored.ndim == 2 else (stored, None)))
+    if (stored := arrays[name]).ndim == 2:
+        return Level(space, variable, t, values=stored)
+    return Level(space, variable, t, stored, arrays.get(f"{name}-values"))

@@ -25,7 +25,10 @@ class Stepper(Protocol):
         """Take the first step, or raise `StepFailure`. Also return the level it started from."""
 
     def advance(self, state: State) -> State:
-        """Take one more step, or raise `StepFailure`."""
+        """Take one more step, no further than the end of its span, or raise `StepFailure`."""
+
+    def restart(self, state: State) -> State:
+        """Take the first step of a later span, from the newest level alone."""
 
     def at(self, state: State, t: float) -> Array | None:
         """Return the unknown at a time within the last step; None if it has only one end."""

@@ -24,11 +24,14 @@ def stiff_vertices(form: LumpedForm, change_rate: float, rtol: float) -> tuple[A
     """Return the stiff vertices, or None, and the highest pace among the others.
 
     Bad cells make thin clusters, which follow their neighbours. A refined region does not: it is
-    there to be resolved, and sets the step. `change_rate` is that of the density.
+    there to be resolved, and sets the step. `change_rate` is that of the density. Only plain
+    diffusion can be taken implicitly.
     """
-    space, network = form.space, form.network
-    pace = form.pace + form.loads.at(0.0).loss
-    pace[form.loads.held] = 0
+    if not form.is_plain or form.discretisation.changes("capacity"):
+        return None, form.most(lambda rates: rates.pace)
+    space, diffusion, load = form.space, form.rates(0.0).diffusion, form.loads.at(0.0)
+    network, pace = diffusion.network, diffusion.pace + load.loss
+    pace[load.held] = 0
 
     def everywhere(values: Array) -> Array:
         return np.concatenate(space.team.gather(values[space.layout.owned]))
@@ -41,7 +44,7 @@ def stiff_vertices(form: LumpedForm, change_rate: float, rtol: float) -> tuple[A
     for _ in range(2):
         nearby = space.layout.share(_least_nearby(network.positive, nearby))
     level = max(MARGIN * np.quantile(paces, BULK), np.quantile(everywhere(nearby), 1 - DEEP))
-    edges = space.team.sum(np.diff(form.positive.indptr)[space.layout.owned].sum())
+    edges = space.team.sum(np.diff(diffusion.positive.indptr)[space.layout.owned].sum())
     while 0 < 2 * level < top:
         stiff = pace > level
         if (paces > level).mean() * change_rate / level <= LAG * rtol and Patch(

@@ -19,7 +19,9 @@ from ..forms.loads import Loads
 from ..forms.monotone import TIES
 from ..forms.storage import summed
 from ..forms.variables import EMPTY, Variable, safe_log
+from ..model.demands import ROUNDING
 from ..space.bernstein import Bernstein
+from ..space.discretisation import Discretisation
 from ..space.space import Space
 
 #: No cell's tail is taken to be steeper than this.
@@ -30,6 +32,8 @@ LEAST_DECAY = 0.01
 SETTLED = 1e-6
 #: The term ε λ feeds an empty cell with about so many times ε.
 FED_BY_EPSILON = 10
+#: The share of the density that is taken to cross a cell in which D = 0.
+CLOSED = 1e-200
 
 
 class Tails:
@@ -37,7 +41,8 @@ class Tails:
 
     def __init__(self, loads: Loads, variable: Variable, borne: float, epsilon: float) -> None:
         self._loads, self._variable, self._epsilon = loads, variable, epsilon
-        self._borne = min(borne, STEEPEST)
+        self._borne, self._now = min(borne, STEEPEST), loads.discretisation
+        self._crossings: tuple[list[float], sparse.csr_array] | None = None
 
     @property
     def _space(self) -> Space:
@@ -45,6 +50,7 @@ class Tails:
 
     def guess(self, means: Sequence[Array], tau: float, t: float) -> Array:
         """Return w, given the logarithms of those means."""
+        self._now = self._loads.discretisation.at(t)
         logs = [self._distance(bound, mean, tau, t) for bound, mean in enumerate(means)]
         c = self._variable.from_log_distances(logs)
         return self._space.from_cells(Bernstein(self._space).nodal(c))
@@ -53,6 +59,11 @@ class Tails:
         """Return about the log u that the loads bring to each unknown; None without loads."""
         gains = self._gains(0, tau, t)
         return None if gains is None else highest_of(self._space, safe_log(gains))
+
+    def peak_fed(self, tau: float, t: float) -> float:
+        """Return about the highest density that the loads bring anywhere."""
+        gains = self._gains(0, tau, t)
+        return 0.0 if gains is None else self._space.team.max(gains.max())
 
     def _gains(self, bound: int, tau: float, t: float) -> Array | None:
         """Return about how much the loads add to the distance from a bound, on each cell."""
@@ -75,16 +86,17 @@ class Tails:
         space, linear, own = self._space, self._linear, mean[self._space.dofs]
         if (gains := self._gains(bound, tau, t)) is not None:
             own = np.logaddexp(own, safe_log(gains))
-        if bound:  # a capacity below the largest makes room
-            data = self._loads.discretisation
-            crowding = data.cell_mean(np.abs(data.growth) * (1 / data.capacity - 1))
-            own = np.logaddexp(own, safe_log(np.minimum(tau * crowding, 1)))
+        now = self._now
+        if bound:  # a loss, or a capacity below the largest, makes room
+            freeing = np.abs(now.growth) * np.maximum(1 / now.live_capacity - 1, 0)
+            freeing = sum((rate for rate in (now.loss, now.lethal) if rate is not None), freeing)
+            own = np.logaddexp(own, safe_log(np.minimum(tau * now.cell_mean(freeing), 1)))
         barycentric, top = space.element.lattice / space.degree, own.max(axis=0)
         moments = barycentric.T @ np.exp(own - top) * (space.part.volumes / len(own))
         scales, moments = summed(linear, linear.dofs, top, moments)
         heights = scales + safe_log(moments) - linear.log_volumes
         corners = self._reach(heights, tau, 1 - 2 * bound)[linear.dofs]
-        steepness = np.sqrt(self._crossing_times / tau)
+        steepness = 1 / np.sqrt(np.maximum(tau * now.crossing_rate, CLOSED))
         tail = np.maximum(barycentric @ corners, top - self._fall(steepness))
         for corner, shares in zip(corners, barycentric.T, strict=True) if space.degree > 1 else ():
             tail = np.maximum(tail, corner - self._fall(steepness * (1 - shares)[:, None]))
@@ -96,11 +108,11 @@ class Tails:
 
     def _reach(self, heights: Array, tau: float, sign: int) -> Array:
         """Return the highest tail that reaches each vertex, from these log densities at them."""
-        n, team, edges = len(heights), self._space.team, self._edges
-        growth = self._growth if len(self._growth) == 1 else self._growth[edges.indices]
-        falls = self._fall(
-            edges.data * np.sqrt(np.maximum(1 / tau - sign * growth, LEAST_DECAY / tau))
-        )
+        n, team, edges = len(heights), self._space.team, self._edges()
+        growth = self._growth()
+        growth = growth if len(growth) == 1 else growth[edges.indices]
+        decay = np.maximum(1 / tau - sign * growth, LEAST_DECAY / tau)
+        falls = self._fall(np.minimum(edges.data * np.sqrt(decay), CLOSED**-0.5))
         indices = np.concatenate([edges.indices, np.arange(n)]).astype(np.int32)
         indptr = np.append(edges.indptr, edges.nnz + n).astype(np.int32)
         heights = np.maximum(heights, EMPTY)
@@ -126,38 +138,41 @@ class Tails:
     def _linear(self) -> Space:
         return self._space.sibling(1, continuous=True)
 
-    @cached_property
     def _growth(self) -> Array:
-        """The mean of r around each vertex, or its one value."""
-        data = self._loads.discretisation
-        if self._space.team.any(data.growth.size > 1):
-            return self._linear.from_cells(data.cell_mean(data.growth))
-        return data.growth.ravel()
+        """Return the mean of r around each vertex, or its one value."""
+        now = self._now
+        if self._space.team.any(now.faint_growth.size > 1):
+            return self._linear.from_cells(now.cell_mean(now.faint_growth))
+        return now.faint_growth.ravel()
 
-    @cached_property
-    def _crossing_times(self) -> Array:
-        return self._space.part.diameters**2 / self._loads.discretisation.diffusivity
-
-    @cached_property
     def _edges(self) -> sparse.csr_array:
-        """The root of the time in which diffusion crosses each edge."""
-        p, t = self._space.part.mesh.p, self._linear.dofs.astype(np.int32)
-        mean = self._loads.discretisation.cell_mean(self._loads.discretisation.diffusion)
-        inverse = None if mean.ndim == 1 else np.linalg.inv(np.moveaxis(mean, -1, 0))
-        pairs, rates = list(combinations(range(len(t)), 2)), []
-        for i, j in pairs:
-            edge = p[:, t[i]] - p[:, t[j]]
-            if inverse is None:
-                rates.append(mean / np.einsum("in,in->n", edge, edge))
-            else:
-                rates.append(1 / np.einsum("in,nij,jn->n", edge, inverse, edge))
-        ends = tuple(np.concatenate([t[pair[k]] for pair in pairs]) for k in (0, 1))
-        # The real part sums the rates of an edge's cells, and the imaginary part counts them.
-        upper = sparse.coo_array(
-            (np.concatenate(rates) + 1j, ends), (self._linear.size,) * 2
-        ).tocsr()
-        upper.data = np.sqrt(upper.data.imag / upper.data.real)
-        return upper + upper.T
+        phases = self._now.phases("diffusion", "velocity")
+        if self._crossings is None or self._crossings[0] != phases:
+            self._crossings = phases, _crossings(self._now, self._linear)
+        return self._crossings[1]
+
+
+def _crossings(now: Discretisation, linear: Space) -> sparse.csr_array:
+    """Return the root of the time in which the density crosses each edge, in either direction."""
+    mesh, t, law = linear.part.mesh, linear.dofs.astype(np.int32), now.diffusion_law
+    mean, inverse = now.cell_mean(now.diffusion) * (1 if law is None else law.most), None
+    if mean.ndim > 1:
+        least = np.maximum(10 * ROUNDING * np.trace(mean), CLOSED)[:, None, None]
+        inverse = np.linalg.inv(np.moveaxis(mean, -1, 0) + least * np.eye(len(mean)))
+    pairs, rates = list(combinations(range(len(t)), 2)), []
+    for i, j in pairs:
+        edge = mesh.p[:, mesh.t[i]] - mesh.p[:, mesh.t[j]]
+        squared = np.einsum("in,in->n", edge, edge)
+        if inverse is None:
+            rate = mean / squared
+        else:
+            rate = 1 / np.einsum("in,nij,jn->n", edge, inverse, edge)
+        rates.append(rate + now.speed / np.sqrt(squared))
+    ends = tuple(np.concatenate([t[pair[k]] for pair in pairs]) for k in (0, 1))
+    # The real part sums the rates of an edge's cells, and the imaginary part counts them.
+    upper = sparse.coo_array((np.concatenate(rates) + 1j, ends), (linear.size,) * 2).tocsr()
+    upper.data = np.sqrt(upper.data.imag / upper.data.real)
+    return upper + upper.T
 
 
 def highest_of(space: Space, by_cell: Array) -> Array:

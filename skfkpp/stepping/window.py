@@ -3,16 +3,30 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.kernels import Rows
+from ..algebra.kernels import Rows, rows_of
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
 from ..forms.lumped import LumpedForm
-from ..forms.network import Excerpt, among, euler, excerpt
+from ..forms.network import among, euler
+from ..forms.rates import Locale, LocalRates, Rates
 from ..forms.vertex_loads import Load
 from .patch import Patch
+
+
+class _Loaded(NamedTuple):
+    """The rates of one time with its loads, and the gain and loss that these leave to the patch."""
+
+    rates: Rates
+    load: Load
+    local: LocalRates
+    implicit: Array
+    #: The pace of what does not depend on the density, and that which φ multiplies.
+    pace: float
+    by_law: float
 
 
 class Window:
@@ -32,71 +46,89 @@ class Window:
     """
 
     def __init__(self, form: LumpedForm, mask: Array, stiff: Array | None) -> None:
-        self.form, self.mask, self.vertices = form, mask, np.flatnonzero(mask)
-        space, vertices = form.space, self.vertices
-        self._is_held = mask[form.loads.held]
-        self._held = np.searchsorted(vertices, form.loads.held[self._is_held])
-        is_stiff = np.zeros(len(mask), dtype=bool) if stiff is None else stiff
-        self._stiff = is_stiff[vertices]
-        self._network, on_rim = excerpt(form.network, mask, is_stiff)
-        self._free = space.is_owned[vertices]
-        self.rim = np.flatnonzero(on_rim & self._free)
-        self._free[self._held] = False
-        self.owned_masses = space.owned_masses[vertices]
-        self.masses = space.masses[vertices] * (self._free & ~self._stiff)
-        self._pace = form.pace[vertices] * ~self._stiff
-        positive, negative = self._network[:2]
+        self.form, self.mask, space = form, mask, form.space
+        self._locale, rates = Locale(mask, stiff), form.rates(0.0)
+        self.vertices = vertices = self._locale.vertices
+        positive, negative = self._locale.of(rates).network[:2]
         self._cost = len(positive.data) + 3 * len(negative.data) + 4 * len(vertices)
-        self._is_limited = space.team.any(form.negative.nnz)
-        self._loaded: tuple[Load, Excerpt, Array, float] | None = None
+        self._stiff = np.zeros(len(vertices), dtype=bool) if stiff is None else stiff[vertices]
+        on_rim = self._locale.on_rim if form.is_plain else (space.links.all @ ~mask > 0)[vertices]
+        self.rim = np.flatnonzero(on_rim & space.is_owned[vertices])
+        self.owned_masses = space.owned_masses[vertices]
+        self._is_limited = not form.is_plain or space.team.any(rates.diffusion.negative.nnz)
         self._patch = None
         if stiff is not None and space.team.any(self._stiff.any()):
             self._patch = Patch(form, stiff, mask)
             self._members = np.searchsorted(vertices, self._patch.vertices)
+        self._holding: Indices | None = None
+        self._hold(form.loads.at(0.0))
+        self._loaded: _Loaded | None = None
 
     def stage(self, u: Array, t: float, tau: float) -> tuple[Array, float]:
         """Return u after an Euler step. It has kept the bounds if τ times the pace is below 1."""
-        (network, loads, pace), new = self._with_loads(t), np.empty(len(u))
+        loaded, new = self._at(t), np.empty(len(u))
         ceiling = self.form.ceiling(u) if self._is_limited else 1.0
+        network, conductance, pace = loaded.local.frozen(u, ceiling)
         work = partial(euler, network, u, ceiling, 1.0, tau, new)
+        pace += loaded.pace + conductance * loaded.by_law
         pace += max(self.form.space.team.threads.split(network.bundles, self._cost, work))
         if self._patch is not None:
             members = self._members
-            new[members] = self._patch.stage(u[members], new[members], loads, tau, ceiling)
+            new[members] = self._patch.stage(
+                u[members], new[members], loaded.implicit, tau, ceiling
+            )
         return new, pace
 
     def completed(self, u: Array, t: float) -> Array:
         """Return u with the held vertices at their values, and the ghosts at their owners'."""
-        space = self.form.space
-        if len(self.form.loads.held):
+        space, load = self.form.space, self.form.loads.at(t)
+        if len(load.held):
+            self._hold(load)
             u = u.copy()
-            u[self._held] = self.form.loads.at(t).values[self._is_held]
+            u[self._held] = load.values[self._is_held]
         if space.team.size == 1:
             return u
         whole = np.zeros(space.size)
         whole[self.vertices] = u
         return space.layout.share(whole)[self.vertices]
 
-    def _with_loads(self, t: float) -> tuple[Excerpt, Array, float]:
-        """Return the network at a time, the loads that it leaves to the patch, and its pace."""
-        load = self.form.loads.at(t)
-        if self._loaded is None or self._loaded[0] is not load:
-            network, (gain, loss) = self._network, (among(a, self.vertices) for a in load[:2])
-            implicit = np.zeros((2, 0))
-            if self._patch is not None:
-                implicit = np.array([(rate * self._stiff)[self._members] for rate in (gain, loss)])
-                gain, loss = (rate * ~self._stiff for rate in (gain, loss))
-            linear = network.linear - loss
-            pace = (self._pace + np.maximum(-linear, 0))[self._free].max(initial=0)
-            network = network._replace(linear=linear, gain=gain)
-            self._loaded = load, network, implicit, pace
-        return self._loaded[1:]
+    def _hold(self, load: Load) -> None:
+        """Take up the vertices that a load holds."""
+        if load.held is not self._holding:
+            space, self._holding, self._is_held = self.form.space, load.held, self.mask[load.held]
+            self._held = np.searchsorted(self.vertices, load.held[self._is_held])
+            self._free = space.is_owned[self.vertices]
+            self._free[self._held] = False
+            self.masses = space.masses[self.vertices] * (self._free & ~self._stiff)
+
+    def _at(self, t: float) -> _Loaded:
+        rates, load, known = self.form.rates(t), self.form.loads.at(t), self._loaded
+        if known is not None and known.rates is rates and known.load is load:
+            return known
+        self._hold(load)
+        gain, loss = (among(a, self.vertices) for a in load[:2])
+        implicit = np.zeros((2, 0))
+        if self._patch is not None:
+            implicit = np.array([(rate * self._stiff)[self._members] for rate in (gain, loss)])
+            gain, loss = (rate * ~self._stiff for rate in (gain, loss))
+        local, by_law = self._locale.of(rates).loaded(gain, loss), 0.0
+        pace = rates.diffusion.pace[self.vertices] * ~self._stiff
+        if rates.conductance is not None:
+            by_law, pace = pace[self._free].max(initial=0), np.zeros(len(pace))
+        if rates.drift is not None:
+            pace += rates.drift.pace[self.vertices]
+        top = (pace + np.maximum(-local.network.linear, 0))[self._free].max(initial=0)
+        self._loaded = _Loaded(rates, load, local, implicit, top, by_law)
+        return self._loaded
 
 
 def surroundings(form: LumpedForm, sources: Array, edges: int, done: Array) -> Array:
     """Return the vertices within so many edges of the `sources`, but for those around `done`."""
     reached, frontier = sources | done, np.flatnonzero(sources & ~done)
-    edge_sets, space = form.network[:2], form.space
+    space = form.space
+    edge_sets = (
+        form.rates(0.0).diffusion.network[:2] if form.is_plain else [rows_of(space.links.all)]
+    )
     found = np.empty(len(sources) + 1, dtype=frontier.dtype)
     for _ in range(edges):
         news = [found[: _mark(rows, frontier, reached, found)].copy() for rows in edge_sets]

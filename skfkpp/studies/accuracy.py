@@ -12,7 +12,7 @@ import numpy as np
 from ..base.errors import ConvergenceError, warn_accuracy
 from ..files.checkpoint import stored_run
 from ..mesh.refinement import Refinement
-from ..model.problem import Model
+from ..model.model import Model
 from ..results.solution import Solution
 from ..run.request import Request
 from ..run.settings import LEAST_RTOL, Settings

@@ -14,8 +14,8 @@ from ..base.arrays import Array, Indices
 from ..forms.lumped import LumpedScheme
 from ..forms.scheme import Scheme
 from ..model.coefficients import Coefficient
+from ..model.model import Model
 from ..model.points import Points
-from ..model.problem import Model
 from ..space.element import barycentric
 from ..space.projection import SAMPLE_BUDGET
 from ..space.quadrature import gauss_rule, simplex_rule

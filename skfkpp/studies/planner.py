@@ -8,7 +8,7 @@ from ..base.arrays import Array
 from ..forms.lumped import LumpedScheme
 from ..mesh.descent import descendant
 from ..mesh.refinement import Refinement
-from ..model.problem import Model
+from ..model.model import Model
 from ..run.memory import fits
 from ..run.request import Request
 from ..run.settings import Settings

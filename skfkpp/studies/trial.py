@@ -9,7 +9,7 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..base.lazy import lazy
 from ..mesh.refinement import Refinement
-from ..model.problem import Model
+from ..model.model import Model
 from ..results.field import whole
 from ..results.piecewise import Piecewise
 from ..results.solution import Solution

@@ -1,0 +1,108 @@
+"""The sudden changes of a function of time, found before a run so that no step passes over them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from math import floor, log10
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..base.arrays import Array
+
+#: A function is read at so many equal steps, one of which ends in any pulse of a thousandth.
+SCAN = 1024
+#: A change is sudden if it is so many times the median of so many steps on either side.
+SUDDEN, AROUND = 4.0, 40
+#: A change below this share of the values is rounding.
+ROUNDING = 1e-12
+#: A jump is placed to this share of the run, and keeps this share of its step's change that far.
+PLACED, KEPT = 1e-13, 0.25
+#: An edge that moves makes jumps at a few points at a time: below this share of those that ever
+#: change. If there are more than so many such jumps, they are left to the step control.
+MINOR, MOST_MINOR = 0.1, 24
+#: A smooth pulse lasts while it changes at this share of its top rate, and gets so many steps.
+FLANK, STEPS_IN_PULSE = 1e-3, 16
+
+
+class Pulse(NamedTuple):
+    """A short time of smooth but sudden change, and the longest step that follows it."""
+
+    start: float
+    end: float
+    longest: float
+
+
+def sudden_changes(read: Callable[[float], Array], t_end: float) -> tuple[list[float], list[Pulse]]:
+    """Return the times at which values jump, and their smooth pulses."""
+    times = np.linspace(0, t_end, SCAN + 1)
+    jumps: list[tuple[float, float]] = []
+    # A function that fails at a later time does so in the run, which keeps what it has by then.
+    with np.errstate(all="ignore"):
+        changes, ever = _changes(read, times)
+        windows = sliding_window_view(np.pad(changes, AROUND, mode="edge"), 2 * AROUND + 1)
+        usual = np.median(windows, axis=1)
+        # At the ends of the run, a pulse's own change must not stand for what lies beyond.
+        usual[:AROUND], usual[-AROUND:] = usual[AROUND], usual[-AROUND - 1]
+        smooth = changes * (changes > SUDDEN * usual)
+        for k in np.flatnonzero(smooth):
+            with suppress(Exception):
+                if found := _jump(read, times[k], times[k + 1], t_end):
+                    jumps.append(found)
+                    smooth[k] = 0
+    major = [t for t, count in jumps if count >= MINOR * ever]
+    kept = major if len(jumps) - len(major) > MOST_MINOR else [t for t, _ in jumps]
+    return kept, _pulses(smooth, times)
+
+
+def _changes(read: Callable[[float], Array], times: Array) -> tuple[Array, int]:
+    """Return the mean change in each step, and the number of points that ever change."""
+    changes, ever, before = np.zeros(len(times) - 1), np.zeros(1, dtype=bool), None
+    with suppress(Exception):
+        for k, t in enumerate(times):
+            values = read(t)
+            if before is not None:
+                change = _change(before, values)
+                changes[k - 1], ever = change.sum() / change.size, ever | (change > 0)
+            before = values
+    return changes, int(ever.sum())
+
+
+def _change(before: Array, after: Array) -> Array:
+    """Return the change at each point. One to or from infinity counts as 1."""
+    change = np.abs(after - before)
+    if not np.isfinite(change.sum()):
+        return np.where(np.isfinite(change), change, np.isinf(before) != np.isinf(after))
+    return change * (change > ROUNDING * np.abs(after))
+
+
+def _jump(
+    read: Callable[[float], Array], start: float, end: float, t_end: float
+) -> tuple[float, int] | None:
+    """Return the time of a jump in a step and the number of its points; None if it is smooth."""
+    first, last = read(start), read(end)
+    whole = _change(first, last).mean()
+    while end - start > PLACED * t_end:
+        middle = read(t := (start + end) / 2)
+        early, late = _change(first, middle).mean(), _change(middle, last).mean()
+        if max(early, late) < KEPT * whole:
+            return None
+        start, end, first, last = (
+            (start, t, first, middle) if early >= late else (t, end, middle, last)
+        )
+    change = _change(first, last)
+    # The time that the user wrote is a round one.
+    rounded = round(float(end), -floor(log10(100 * PLACED * t_end)))
+    return rounded, int((change > KEPT * change.max()).sum())
+
+
+def _pulses(changes: Array, times: Array) -> list[Pulse]:
+    """Return the runs of steps with a sudden change. The top of a pulse may be one without."""
+    steps, found = np.flatnonzero(changes), []
+    for run in np.split(steps, np.flatnonzero(np.diff(steps) > 2) + 1) if len(steps) else []:
+        run = run[changes[run] > FLANK * changes[run].max()]
+        start, end = float(times[run[0]]), float(times[run[-1] + 1])
+        found.append(Pulse(start, end, (end - start) / STEPS_IN_PULSE))
+    return found
