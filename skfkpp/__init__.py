@@ -22,6 +22,10 @@ from .results.history import History
 from .results.solution import Solution
 from .studies.comparison import Comparison, compare
 from .studies.convergence import Convergence, convergence
+from .studies.fitting.densities import Densities
+from .studies.fitting.fit import fit
+from .studies.fitting.outlines import Outline
+from .studies.fitting.result import Fit
 from .studies.solve import solve
 from .studies.system import StepSystem
 
@@ -31,13 +35,16 @@ __all__ = [
     "Comparison",
     "Convergence",
     "ConvergenceError",
+    "Densities",
     "Dirichlet",
     "Field",
+    "Fit",
     "Flux",
     "History",
     "Image",
     "InputError",
     "Outflow",
+    "Outline",
     "PointMass",
     "Problem",
     "Robin",
@@ -51,6 +58,7 @@ __all__ = [
     "compare",
     "convergence",
     "fibre_tensor",
+    "fit",
     "forms",
     "image_mesh",
     "load",
