@@ -10,6 +10,12 @@ import nibabel
 import numpy as np
 from nilearn import datasets
 
+# The atlas's terms ask for this in every copy, so it travels in the files.
+NOTICE = (
+    b"Derived from the ICBM 152 atlas (2009a). Copyright (C) 1993-2004 Louis Collins, McConnell "
+    b"Brain Imaging Centre, Montreal Neurological Institute, McGill University."
+)
+
 
 def coarsened(image):
     """Return the means over blocks of eight voxels, in per cent."""
@@ -18,12 +24,15 @@ def coarsened(image):
     doubling = np.diag([2.0, 2, 2, 1])
     doubling[:3, 3] = 0.5
     shares = np.round(100 * blocks.mean(axis=(1, 3, 5))).astype(np.uint8)
-    return nibabel.Nifti1Image(shares, image.affine @ doubling)
+    file = nibabel.Nifti1Image(shares, image.affine @ doubling)
+    file.header.set_xyzt_units("mm")
+    file.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", NOTICE))
+    return file
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=Path("out/brain_maps"))
+    parser.add_argument("folder", type=Path, nargs="?", default=Path(__file__).parent)
     folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
     coarsened(datasets.load_mni152_wm_template(1)).to_filename(folder / "white.nii.gz")
