@@ -1,6 +1,6 @@
 """Measure how reliable `accuracy=` is and what it costs, and print the tables of docs/accuracy.md.
 
-    pip install ".[benchmarks,test]" && python meshes/brain_maps.py
+    pip install ".[benchmarks,test]"
     python benchmarks/accuracy.py [real brains random]
 
 All parts together take about six minutes on one core.
@@ -96,11 +96,10 @@ def real():
 def brains():
     import brain
 
-    points, cells, tissue = brain.tetrahedra(brain.voxels())
+    inside, tissue = brain.maps()
     table(*HEADER)
     for name, tumour in brain.TUMOURS.items():
-        data = {"diffusion": tumour.d * tissue, "growth": tumour.r}
-        problem = skfkpp.Problem(brain.mesh_of(points, cells), tumour.initial, **data)
+        problem = brain.problem(skfkpp.image_mesh(inside), tissue, tumour)
 
         def error(solution, tumour=tumour):
             return abs(solution.history.mass[-1] / tumour.mass - 1)

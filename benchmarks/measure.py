@@ -8,6 +8,7 @@ import importlib
 import json
 import resource
 import sys
+import tempfile
 import time
 import warnings
 
@@ -18,10 +19,10 @@ PEAKS = []
 PATIENCE, REPEATS = 10, 15
 
 
-def race(*runs):
+def race(*runs, repeats=REPEATS):
     """Return each run's result and best time. They take turns, so that noise hits all alike."""
     results, times = [None] * len(runs), []
-    while len(times) < 2 or (len(times) < REPEATS and np.sum(times) < PATIENCE * len(runs)):
+    while len(times) < 2 or (len(times) < repeats and np.sum(times) < PATIENCE * len(runs)):
         times.append([])
         for k, run in enumerate(runs):
             results[k], began = None, time.perf_counter()
@@ -94,12 +95,13 @@ def brain(threads, case, numba_steps):
     import brain
     from peers.stencil import numba_baseline, numpy_baseline
 
-    voxels, tumour = brain.voxels(), brain.TUMOURS[case]
-    points, cells, tissue = brain.tetrahedra(voxels)
-    known = brain.mesh_of(points, cells)
+    from skfkpp import image_mesh
+
+    voxels, tumour, (inside, tissue) = brain.voxels(), brain.TUMOURS[case], brain.maps()
+    known = image_mesh(inside)
     other = next(other for other in brain.TUMOURS.values() if other != tumour)
     brain.solve(known, tissue, other)
-    unused = [brain.mesh_of(points, cells) for _ in range(REPEATS)]
+    unused = [image_mesh(inside) for _ in range(REPEATS)]
 
     def ours(mesh):
         history = brain.solve(mesh, tissue, tumour, threads=threads).history
@@ -114,17 +116,43 @@ def brain(threads, case, numba_steps):
     return dict(zip(runs, race(*runs.values()), strict=True))
 
 
+def brain_files(threads):
+    """Time the way from the files to a problem and back to a file, beside the NumPy baseline."""
+    import brain
+    from peers.stencil import numpy_baseline
+
+    from skfkpp import image_mesh
+
+    voxels, tumour, (inside, tissue) = brain.voxels(), brain.TUMOURS["fast"], brain.maps()
+    finals = [brain.solve(image_mesh(inside), tissue, tumour).final for _ in range(3)]
+
+    def set_up(size):
+        inside, tissue = brain.maps()
+        brain.problem(image_mesh(inside, size), tissue, tumour)
+
+    with tempfile.TemporaryDirectory() as folder:
+        runs = {
+            "own": lambda: set_up(None),
+            "coarser": lambda: set_up(3),
+            "save": lambda: finals.pop().to_image(tissue).save(f"{folder}/u.nii.gz"),
+            "numpy": lambda: numpy_baseline(voxels, tumour),
+        }
+        results = race(*runs.values(), repeats=len(finals))
+    return {name: seconds for name, (_, seconds) in zip(runs, results, strict=True)}
+
+
 def real(threads, case):
     """Time a scheme in λ with default settings, beside the baseline on the fast tumour."""
     import brain
     import cases
     from peers.stencil import numpy_baseline
 
-    voxels, tumour = brain.voxels(), brain.TUMOURS["fast"]
+    from skfkpp import image_mesh
+
+    voxels, tumour, (inside, tissue) = brain.voxels(), brain.TUMOURS["fast"], brain.maps()
     cases.dg(cases.box(2, 50), 1, linear_solver="iterative")  # loads the kernels
     _, baseline = timed(lambda: numpy_baseline(voxels, tumour))
-    points, cells, tissue = brain.tetrahedra(voxels)
-    mesh, began = brain.mesh_of(points, cells), time.perf_counter()
+    mesh, began = image_mesh(inside), time.perf_counter()
     if case == "slice":
         solution, mass = cases.tumour_slice(), cases.SLICE_MASS
     else:
@@ -137,11 +165,13 @@ def real(threads, case):
 def fine_brain(threads):
     import brain
 
-    points, cells, tissue = brain.tetrahedra(brain.voxels(split=2))
-    tumour, mesh, began = brain.TUMOURS["fast"], brain.mesh_of(points, cells), time.perf_counter()
+    from skfkpp import image_mesh
+
+    inside, tissue = brain.maps()
+    tumour, mesh, began = brain.TUMOURS["fast"], image_mesh(inside, size=1), time.perf_counter()
     mass = brain.solve(mesh, tissue, tumour, threads=threads).history.mass[-1]
     figures = {"seconds": time.perf_counter() - began, "error": mass / tumour.mass - 1}
-    return {"cells": cells.shape[1], "peak": peak_memory(), **figures}
+    return {"cells": mesh.nelements, "peak": peak_memory(), **figures}
 
 
 def fibres(threads, size, h, steps):

@@ -1,7 +1,7 @@
 """Measure skfkpp beside its peers, and print the tables of docs/performance.md.
 
-    pip install ".[benchmarks]" && python meshes/brain_maps.py
-    python benchmarks/run.py [brain fibres dg radial scaling small plot]
+    pip install ".[benchmarks]"
+    python benchmarks/run.py [brain images real fibres dg radial scaling small plot]
 
 All parts together take about twenty minutes on two idle cores.
 """
@@ -61,6 +61,17 @@ def brain():
         f"\nAt 1 mm: {run['cells']:,} cells, {run['seconds']:.0f} s, {run['peak'] / 1e9:.1f} GB, "
         f"mass {run['error']:+.2%}"
     )
+
+
+def images():
+    table("The 2 mm brain", "Seconds", "Times the NumPy baseline's")
+    seconds = measure("brain_files")
+    for name, label in {
+        "own": "Two files to a `Problem` on their voxels",
+        "coarser": "The same on voxels of 3 mm",
+        "save": "A result to a `.nii.gz` file",
+    }.items():
+        row(label, f"{seconds[name]:.2f}", f"{seconds[name] / seconds['numpy']:.2f}")
 
 
 def real():
@@ -203,7 +214,8 @@ def plot():
 
 if __name__ == "__main__":
     parts = {
-        part.__name__: part for part in (brain, real, fibres, dg, radial, scaling, small, plot)
+        part.__name__: part
+        for part in (brain, images, real, fibres, dg, radial, scaling, small, plot)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -14,6 +14,7 @@ from scipy import sparse
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
 from .image import Image, to_grid
+from .kept import kept
 
 #: A volume below this share of its cell's bounding box, or of a voxel, is left by rounding.
 ROUNDING = 1e-11
@@ -23,6 +24,24 @@ CORNERS = 32
 
 def overlaps(mesh: skfem.Mesh, image: Image) -> sparse.csr_array:
     """Return weights, cells by voxels, whose rows are in proportion to the shared volumes."""
+    return kept(mesh).get_or_make(_key(image), lambda: _find(mesh, image))
+
+
+def note_voxels(mesh: skfem.Mesh, image: Image, voxels: Indices) -> None:
+    """Spare `overlaps` its search on a mesh that was made of these voxels, one for each cell."""
+    kept(mesh)[_key(image)] = _one_each(voxels, np.arange(len(voxels) + 1), image)
+
+
+def _key(image: Image) -> tuple[object, ...]:
+    return "overlaps", image.shape, image.affine.tobytes()
+
+
+def _one_each(voxels: Indices, starts: Indices, image: Image) -> sparse.csr_array:
+    size = len(starts) - 1, int(np.prod(image.shape))
+    return sparse.csr_array((np.ones(len(voxels), np.int8), voxels, starts), shape=size)
+
+
+def _find(mesh: skfem.Mesh, image: Image) -> sparse.csr_array:
     places, shape = to_grid(image, mesh.p), image.shape
     # Most cells of a mesh that is as fine as the image lie in one voxel, and need no cutting.
     voxels, whole = np.zeros(mesh.nelements, np.int64), np.ones(mesh.nelements, dtype=bool)
@@ -33,15 +52,13 @@ def overlaps(mesh: skfem.Mesh, image: Image) -> sparse.csr_array:
         whole &= (high == low + 1) & (low >= 0) & (high <= count)
         voxels *= count
         voxels += low
-    size = mesh.nelements, int(np.prod(shape))
-    starts = np.concatenate([[0], np.cumsum(whole)])
-    found = sparse.csr_array((np.ones(starts[-1]), voxels[whole], starts), shape=size)
+    found = _one_each(voxels[whole], np.concatenate([[0], np.cumsum(whole)]), image)
     if whole.all():
         return found
     x, grid = np.ones((places.shape[1], 3)), np.ones(3, np.int64)
     x[:, : len(shape)], grid[: len(shape)] = places.T, shape
     t = np.ascontiguousarray(mesh.t, dtype=np.int32)
-    return found + sparse.csr_array(_cut_cells(x, t, whole, grid), shape=size)
+    return found + sparse.csr_array(_cut_cells(x, t, whole, grid), shape=found.shape)
 
 
 @Kernel

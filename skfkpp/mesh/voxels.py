@@ -13,6 +13,7 @@ from scipy import sparse
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from .image import ON_WALL, Image, require_image, to_world
+from .overlaps import note_voxels
 from .split import simplex_mesh
 
 
@@ -49,7 +50,10 @@ def image_mesh(image: Image, size: ArrayLike | None = None) -> skfem.Mesh:
     paths = np.array([np.cumsum([0, *path]) for path in steps])
     cells = np.stack([corners[column].T.ravel() for column in paths.T])
     regions = _regions(labels[where].repeat(len(paths)), names) if names else None
-    return simplex_mesh(to_world(image, places * ratios[:, None]), cells, _subdomains=regions)
+    mesh = simplex_mesh(to_world(image, places * ratios[:, None]), cells, _subdomains=regions)
+    if (ratios == 1).all():
+        note_voxels(mesh, image, np.flatnonzero(labels).repeat(len(paths)))
+    return mesh
 
 
 def _labels(image: Image) -> tuple[Indices, list[str]]:

@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from ..mesh.image import Image, extents
-from ..mesh.kept import kept
 from ..mesh.overlaps import overlaps
 from .coefficients import Reader, reader_of
 from .points import Points
@@ -31,7 +30,7 @@ class CellMeans:
 
     def __init__(self, image: Image, mesh: skfem.Mesh) -> None:
         parts, dim = image.values.shape[image.dim :], image.dim
-        weights = _weights(image, mesh)
+        weights = overlaps(mesh, image)
         if parts not in ((), (dim,), (dim, dim)):
             raise InputError(
                 f"Each voxel of the image holds an array of shape {parts}. A coefficient has one "
@@ -41,7 +40,7 @@ class CellMeans:
         values = image.values.reshape(weights.shape[1], -1).astype(float, copy=False)
         known = ~np.isnan(values).any(axis=1)
         means, empty = _means(weights, values, known)
-        self._uncovered, self._extents = empty, extents(image, mesh.p)
+        self._uncovered, self._image = empty, image
         if len(empty) and known.any():
             nearest, close = _nearest(image, known, mesh, empty)
             means[empty], self._uncovered = values[nearest], empty[~close]
@@ -52,8 +51,9 @@ class CellMeans:
         """Return the values in the points' cells. An image for one region need cover no other."""
         if len(self._uncovered) and (missed := np.isin(points.cells, self._uncovered)).any():
             where = ", ".join(f"{x:.7g}" for x in points.x[:, 0, missed.argmax()])
+            spans = extents(self._image, points.mesh.p)
             raise InputError(
-                f"The image has no data at x = ({where}), in the mesh. {self._extents} Check that "
+                f"The image has no data at x = ({where}), in the mesh. {spans} Check that "
                 "both have the same coordinates and units. Fill voxels that are NaN, or leave "
                 "them out of the mesh."
             )
@@ -70,7 +70,7 @@ def hidden_resistance(diffusion: Image, mesh: skfem.Mesh) -> Array:
 
     A barrier that is thinner than the cells hardly lowers that mean, on this mesh or the next.
     """
-    weights, values = _weights(diffusion, mesh), diffusion.values
+    weights, values = overlaps(mesh, diffusion), diffusion.values
     if values.ndim > diffusion.dim:
         values = np.trace(values, axis1=-2, axis2=-1)
     values = values.ravel().astype(float)
@@ -79,21 +79,17 @@ def hidden_resistance(diffusion: Image, mesh: skfem.Mesh) -> Array:
         return np.where(means[:, 0] > 0, np.maximum(means.prod(axis=1) - TEXTURE, 0), 0)
 
 
-def _weights(image: Image, mesh: skfem.Mesh) -> sparse.csr_array:
-    grid = "overlaps", image.shape, image.affine.tobytes()
-    return kept(mesh).get_or_make(grid, lambda: overlaps(mesh, image))
-
-
 def _means(weights: sparse.csr_array, values: Array, known: Array) -> tuple[Array, Indices]:
     """Return the means over the known voxels, and the cells that have none."""
     if not known.all():
         weights = weights.copy()
         weights.data *= known[weights.indices]
         weights.eliminate_zeros()
-    counts, found = np.diff(weights.indptr), values.take(weights.indices, axis=0)
-    if (counts == 1).all():
+    ends, found = weights.indptr, values.take(weights.indices, axis=0)
+    if len(found) == weights.shape[0] and (ends[1:] > ends[:-1]).all():  # a voxel for each cell
         return found, np.empty(0, int)
-    starts, means = weights.indptr[:-1][counts > 0], np.zeros((len(counts), values.shape[1]))
+    counts = np.diff(ends)
+    starts, means = ends[:-1][counts > 0], np.zeros((len(counts), values.shape[1]))
     totals = np.add.reduceat(weights.data, starts)[:, None]
     # Rounding must not take a mean beyond the values, which may be at a bound.
     bounds = np.minimum.reduceat(found, starts), np.maximum.reduceat(found, starts)
