@@ -35,6 +35,10 @@ def _communicator() -> tuple[Any, Any]:
     return comm, PETSc.Vec().create(comm)
 
 
+def _has_hypre() -> bool:
+    return bool(PETSc.Sys.hasExternalPackage("hypre"))
+
+
 class Spread:
     """A layout in PETSc's terms, which number the unknowns process by process."""
 
@@ -146,7 +150,7 @@ class PetscAlgebra:
 
     def _multigrid(self, bundle: Bundle, pc: Any, system: System, matrix: Any) -> None:
         """Set up smoothing down to continuous degree 1, and algebraic multigrid below."""
-        algebraic = "hypre" if PETSc.Sys.hasExternalPackage("hypre") else "gamg"
+        algebraic = "hypre" if _has_hypre() else "gamg"
         if not (transfers := self._transfers()):
             pc.setType(algebraic)
             return

@@ -48,7 +48,7 @@ class Grid:
         shown = space.sibling(degree, space.continuous)
         self._cells = np.flatnonzero(part.owners == part.team.rank)
         self._reference = shown.element.doflocs.T
-        dofs = shown.dofs[:, self._cells]
+        dofs = shown.cut_dofs[:, self._cells]
         _, self._first, numbers = np.unique(dofs, return_index=True, return_inverse=True)
         x = part.points(barycentric(self._reference)).within(self._cells).x
         self._points = np.zeros((len(self._first), 3))

@@ -21,7 +21,8 @@ Form: TypeAlias = WeakForm | LumpedForm
 def discretise(model: Model, scheme: Scheme, team: Team, reorder: bool = True) -> Form:
     """Return the form on this process's cells, which it may `reorder` to suit the cache."""
     # Unknowns at the vertices keep their numbers, so a new order of the cells gains little.
-    part = Part(model.mesh, team, reorder and (scheme.degree > 1 or not scheme.continuous))
+    reorder = reorder and (scheme.degree > 1 or not scheme.continuous)
+    part = Part(model.mesh, team, reorder, model.seams)
     if is_bounded := 1 in scheme.variable.bounds:
         model = model.seeded(is_bounded)
     if isinstance(scheme, LumpedScheme):

@@ -137,7 +137,7 @@ class VertexLoads:
         points = Points(part.domain, part.cells[cells], whole, np.eye(dim)).nudged()
         sides = np.moveaxis(part.domain.p[:, whole[1:]] - part.domain.p[:, None, whole[0]], -1, 0)
         measure = np.sqrt(np.linalg.det(sides.transpose(0, 2, 1) @ sides)) / factorial(dim - 1)
-        local = np.searchsorted(part.global_vertices, whole)
+        local = part.unknowns_at(whole)
         normals = None
         if border.kind is Outflow:
             inward = part.slopes[border.opposite[held], :, cells].T

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import skfem
@@ -13,6 +14,7 @@ from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from .descent import faces_within
 from .simplices import Simplices
+from .twins import levelled
 
 #: Two vertices match within this share of the smallest height of a cell on the seam. That is
 #: above what single precision leaves in a mesh file, and far below any error of the mesh.
@@ -56,6 +58,21 @@ class Seam:
         return seam_between(step.mesh, self.names, faces, np.inf)  # the sides are known to match
 
 
+def first_vertices(seams: Sequence[Seam], count: int) -> Indices:
+    """Return for each vertex of the mesh the first that is at the same place."""
+    pairs = np.hstack([np.empty((2, 0), int), *(seam.twins for seam in seams)])
+    return levelled(np.arange(count), pairs, np.minimum)
+
+
+def distances_across(seams: Sequence[Seam], p: Array, x: Array) -> Array:
+    """Return the distance of some points from x, or from the nearest of its periodic images."""
+    squared = np.full(p.shape[1], np.inf)
+    for signs in product((-1, 0, 1), repeat=len(seams)):
+        image = x + sum(sign * seam.shift for sign, seam in zip(signs, seams, strict=True))
+        np.minimum(squared, sum((a - c) ** 2 for a, c in zip(p, image, strict=True)), out=squared)
+    return np.sqrt(squared)
+
+
 def seam_between(
     mesh: skfem.Mesh,
     names: tuple[str, str],
@@ -87,7 +104,8 @@ def seam_between(
     first, second = map(np.lexsort, keys)
     if not np.array_equal(keys[0][:, first], keys[1][:, second]):
         raise InputError(
-            f"{fault}: their vertices do, but the faces between those are cut differently. {REMEDY}"
+            f"{fault}: their vertices do, but the faces between those are cut differently. "
+            f"{REMEDY} Hexahedra also need the vertices of both sides numbered in the same order."
         )
     partner = second[np.argsort(first)]
     if (np.einsum("ni,ni->n", inward[0, :, -1], inward[1, partner, -1]) > 0).any():

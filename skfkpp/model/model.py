@@ -113,7 +113,7 @@ class Model(NamedTuple):
             spreads = (np.trace(diffusion) if diffusion.ndim == 4 else diffusion) > 0
             return np.where(counts, capacity, np.inf), spreads
 
-        mesh, u = self.mesh, PointData(seeds.at_vertices(self.mesh, ground))
+        mesh, u = self.mesh, PointData(seeds.at_vertices(self.mesh, self.seams, ground))
         own = Simplices(mesh, np.arange(mesh.nelements), sparse.eye_array(len(u), format="csr"))
         return Coefficient(seeds.name, u, own, "not negative", "never")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import factorial, inf
 from numbers import Real
@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
+from ..mesh.seams import Seam, distances_across, first_vertices
 from .points import Points, centres
 
 #: How far outside a cell, relative to its size, a point may lie and still count as inside.
@@ -53,21 +54,22 @@ class Seeds(NamedTuple):
     places: list[Array]
     amounts: list[float]
 
-    def at_vertices(self, mesh: skfem.Mesh, ground: Ground) -> Array:
+    def at_vertices(self, mesh: skfem.Mesh, seams: Sequence[Seam], ground: Ground) -> Array:
         """Return the density that is linear on each cell and holds them."""
-        u = np.zeros(mesh.p.shape[1])
+        u, first = np.zeros(mesh.p.shape[1]), first_vertices(seams, mesh.p.shape[1])
         for x, amount in zip(self.places, self.amounts, strict=True):
-            self._sow(u, mesh, ground, x, amount)
-        return u
+            distances = distances_across(seams, mesh.p, x)[first]
+            self._sow(u, _Site(mesh, first, x, distances), ground, amount)
+        return u[first]
 
-    def _sow(self, u: Array, mesh: skfem.Mesh, ground: Ground, x: Array, amount: float) -> None:
+    def _sow(self, u: Array, site: _Site, ground: Ground, amount: float) -> None:
         """Add one seed, looking at ever more of the mesh around it."""
+        mesh, _, x, distances = site
         where = f"The PointMass of {self.name} at x = ({', '.join(f'{c:.6g}' for c in x)})"
-        distances = np.sqrt(sum((along - c) ** 2 for along, c in zip(mesh.p, x, strict=True)))
         nearest = min(len(u) - 1, 2 * len(mesh.t))
         radius = np.partition(distances, nearest)[nearest] or distances.max()
         while True:
-            around, is_all = _Around(mesh, distances, radius), radius >= distances.max()
+            around, is_all = _Around(site, radius), radius >= distances.max()
             if (home := around.home(x)) is not None:
                 added = around.filled(*home, amount, u[around.vertices], ground, is_all)
                 if added is not None:
@@ -99,13 +101,23 @@ def seeds_of(name: str, given: Any, mesh: skfem.Mesh) -> Seeds | None:
     return Seeds(name, [x.astype(float) for x in places], [float(m.amount) for m in masses])
 
 
+class _Site(NamedTuple):
+    """A seed's place, and for each vertex the first that a seam joins it to, and its distance."""
+
+    mesh: skfem.Mesh
+    first: Indices
+    x: Array
+    distances: Array
+
+
 class _Around:
     """The cells with a vertex within a radius, and their vertices numbered anew."""
 
-    def __init__(self, mesh: skfem.Mesh, distances: Array, radius: float) -> None:
+    def __init__(self, site: _Site, radius: float) -> None:
+        mesh, first, _, distances = site
         inside = distances <= radius
         self._centres = centres(mesh).within(np.flatnonzero(inside[mesh.t].any(axis=0)))
-        self.vertices, t = np.unique(self._centres.vertices, return_inverse=True)
+        self.vertices, t = np.unique(first[self._centres.vertices], return_inverse=True)
         self._t, self._radius = t.reshape(len(mesh.t), -1), radius
         self._distances, self._corners = distances[self.vertices], mesh.p[:, self._centres.vertices]
         self._edges = np.moveaxis(self._corners[:, 1:] - self._corners[:, :1], -1, 0)
@@ -132,8 +144,10 @@ class _Around:
         limits, spreads = (np.broadcast_to(a, (1, t.shape[1]))[0] for a in ground(self._centres))
         room = np.full(len(u), np.inf)
         np.minimum.at(room, t.ravel(), np.tile(limits, len(t)))
-        room, point = np.maximum(room - u, 0), np.zeros(len(u))
-        point[corners] = amount * shares / masses[corners]
+        room, point = (
+            np.maximum(room - u, 0),
+            amount * np.bincount(corners, shares, len(u)) / masses,
+        )
         if (point <= room).all():
             return point
         # The ball's edge is as wide as the cells, so that the data are continuous in the place.

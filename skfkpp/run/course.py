@@ -120,7 +120,7 @@ def _corners(space: Space, cells: Indices) -> Indices:
     """Return the vertices of some cells in the order of their nodes, numbered as in the mesh."""
     part = space.part
     if isinstance(space, VertexSpace):
-        return part.global_vertices[space.graph.t[:, cells]]
+        return part.mesh_vertices[part.simplices[1][:, cells]]
     return part.vertices[:, cells]
 
 

@@ -20,6 +20,7 @@ from ..base.arrays import Array, Indices
 from ..files.checkpoint import Identity, Mark
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
+from ..mesh.seams import Seam
 from ..model.borders import Border
 from ..model.demands import as_tensor
 from ..model.laws import SHARES
@@ -72,6 +73,7 @@ def _choices(scheme: Scheme, data: InitialData, settings: Settings) -> dict[str,
         "threshold": settings.threshold,
         "source": model.source is not None,
         "boundary": sorted(map(_described, model.borders)),
+        "periodic": sorted(map(_joined, model.seams)) or None,
     }
 
 
@@ -174,6 +176,11 @@ def _sums(data: InitialData) -> dict[str, float]:
 def _plain(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, int | float | str | None) else type(value).__name__
+
+
+def _joined(seam: Seam) -> str:
+    faces = np.sort(4 * seam.cells + seam.corners[:, -1], axis=None).astype("<i8")
+    return f"faces {crc32(faces.tobytes()):08x}"
 
 
 def _described(border: Border) -> str:

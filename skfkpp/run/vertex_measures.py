@@ -75,11 +75,8 @@ class VertexMeasures:
         self._cut = cut = cut[np.diff(cut, prepend=-1) != 0]
         front = -np.inf
         if self.space.dim == 1 and len(cut):
-            ends = graph.t[:, cut]
-            (a, b), (left, right) = (
-                u[ends] - self._level[ends],
-                self.space.part.simplices[0][0, ends],
-            )
+            ends, (p, t) = graph.t[:, cut], self.space.part.simplices
+            (a, b), (left, right) = u[ends] - self._level[ends], p[0, t[:, cut]]
             front = (left + (right - left) * a / (a - b)).max()
         return _missed(u, self._level, graph.t, cut, self._volumes), front
 

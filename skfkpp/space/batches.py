@@ -13,6 +13,7 @@ from ..base.arrays import Array, Indices
 from ..model.demands import as_tensor
 from ..model.points import Points
 from .element import barycentric
+from .gluing import vertex_orders
 from .quadrature import simplex_rule
 from .space import Space
 from .tables import Tables
@@ -33,7 +34,8 @@ class Side:
         The cells' unknowns.
     opposite : ndarray of shape (n,)
         For faces, the vertex that is not on the face. The nodes are ordered as if it were the
-        cell's last, so that one reference table serves all faces.
+        cell's last, so that one reference table serves all faces. Across a periodic boundary,
+        it is the number of another of the `vertex_orders`.
     conormal : ndarray of shape (dim, q, n)
         For faces, the vector Dn in those reference coordinates.
     capacity : ndarray
@@ -142,7 +144,7 @@ class FaceFrame:
         points, weights = simplex_rule(dim - 1, space.order)
         self.weights = np.vstack([barycentric(points), np.zeros(len(weights))])
         self.tables = Tables(*space.element.tabulate(self.weights[1:]), weights)
-        self._vertices = np.array([[*np.delete(range(dim + 1), k), k] for k in range(dim + 1)])
+        self._vertices = vertex_orders(dim, bool(space.part.seams))
         self.nodes = np.array([space.element.renumbered(order) for order in self._vertices])
 
     def points(self, cells: Indices, opposite: Indices) -> Points:
@@ -154,7 +156,7 @@ class FaceFrame:
     def normal(self, cells: Indices, opposite: Indices) -> tuple[Array, Array]:
         """Return the outward unit normals, of shape ``(dim, n)``, and the faces' measures."""
         part = self.space.part
-        inward = part.slopes[opposite, :, cells].T
+        inward = part.slopes[self._vertices[opposite, -1], :, cells].T
         length = np.linalg.norm(inward, axis=0)
         return -inward / length, part.dim * part.volumes[cells] * length
 

@@ -13,7 +13,6 @@ import skfem
 from ..base.arrays import Array, Indices
 from ..model.demands import ROUNDING, as_tensor
 from .batches import Batch, Cells, FaceFrame, Faces, Side, pick
-from .part import neighbours
 from .quadrature import simplex_rule
 from .sampled import Sampled, follows
 from .tables import Tables
@@ -165,9 +164,7 @@ class Discretisation(Sampled):
 
     def faces_among(self, mask: Array | None) -> list[Faces]:
         """Return the faces between two cells of a mask, or of the mesh, in batches."""
-        chosen = np.arange(self.mesh.nelements)[slice(None) if mask is None else mask]
-        cells, opposite = neighbours(self.mesh.t[:, chosen])
-        cells = chosen[cells]
+        cells, opposite = self.space.part.faces(mask)
         chunks = self.space.slices(cells.shape[1], len(self.frame.tables.weights))
         faces: list[Faces] = []
         self.space.team.threads.each(

@@ -41,14 +41,8 @@ def faces_across(seams: Sequence[Seam]) -> tuple[Indices, Indices]:
     return np.hstack([seam.cells for seam in seams]), found
 
 
-def first_vertices(seams: Sequence[Seam], count: int) -> Indices:
-    """Return for each vertex of the mesh the first that is at the same place."""
-    pairs = np.hstack([seam.twins for seam in seams])
-    return levelled(np.arange(count), pairs, np.minimum)
-
-
 def first_nodes(seams: Sequence[Seam], element: Lagrange, dofs: Indices) -> Indices:
-    """Return the same for each unknown of a continuous element, numbered as if without seams."""
+    """Return the first at the same place for each unknown, numbered as if without seams."""
     cells, orders = faces_across(seams)
     nodes = np.array([element.renumbered(o) for o in vertex_orders(element.dim, True)])
     on_face = nodes[:, element.lattice[:, -1] == 0]

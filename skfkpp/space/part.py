@@ -16,10 +16,10 @@ from ..algebra.team import Team
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from ..mesh.kept import Kept, kept
-from ..mesh.seams import Seam
+from ..mesh.seams import Seam, first_vertices
 from ..mesh.split import simplex_mesh
 from ..model.points import Points, centres
-from .gluing import faces_across, first_vertices, without_neighbours
+from .gluing import faces_across, without_neighbours
 from .locate import Locator
 
 T = TypeVar("T")

@@ -168,7 +168,8 @@ def _crossings(now: Discretisation, linear: Space) -> sparse.csr_array:
         else:
             rate = 1 / np.einsum("in,nij,jn->n", edge, inverse, edge)
         rates.append(rate + now.speed / np.sqrt(squared))
-    ends = tuple(np.concatenate([t[pair[k]] for pair in pairs]) for k in (0, 1))
+    first, second = (np.concatenate([t[pair[k]] for pair in pairs]) for k in (0, 1))
+    ends = np.minimum(first, second), np.maximum(first, second)
     # The real part sums the rates of an edge's cells, and the imaginary part counts them.
     upper = sparse.coo_array((np.concatenate(rates) + 1j, ends), (linear.size,) * 2).tocsr()
     upper.data = np.sqrt(upper.data.imag / upper.data.real)
