@@ -13,6 +13,7 @@ from ..forms.dual import Dual
 from ..forms.variables import Variable
 from ..model.coefficients import Reader
 from ..model.points import Points
+from ..space.element import barycentric
 from ..space.space import Space
 
 
@@ -57,7 +58,8 @@ class Piecewise:
 
     def at(self, cells: Indices, reference: Array) -> Array:
         """Return the value at one reference point in each of the cells."""
-        table = self.space.element.tabulate(reference)[0]
+        element = self.space.element
+        table = barycentric(reference).T if element.maxdeg == 1 else element.tabulate(reference)[0]
         return self.of(np.einsum("ni,in->n", table, self.w[self.space.dofs[:, cells]]))
 
     def at_vertices(self) -> Array:
