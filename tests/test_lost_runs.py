@@ -1,10 +1,12 @@
 """Whatever goes wrong, no run is lost, no file is harmed, and no checkpoint resumes another run."""
 
 import errno
+import json
 import os
 import subprocess
 import sys
 import warnings
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import Barrier, Event
@@ -295,3 +297,20 @@ def test_solves_that_overlap_in_threads_give_blas_its_threads_back(two_blas_thre
         first_ended.set()
         later.result()
     assert (during, counts()) == ([{1}], {2})
+
+
+@pytest.mark.parametrize("promise", ["shape", "degree"])
+def test_a_header_that_promises_too_much_is_refused_at_once(promise, tmp_path):
+    solve(smooth(), **STEPS).save(tmp_path / "a.npz")
+    with np.load(tmp_path / "a.npz") as file:
+        members = dict(file)
+    header = json.loads(members["header"].tobytes()) | {"degree": 10**6}
+    if promise == "degree":
+        members["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    np.savez(tmp_path / "b.npz", **members)
+    if promise == "shape":
+        with zipfile.ZipFile(tmp_path / "b.npz", "a") as file, file.open("x.npy", "w") as member:
+            about = {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
+            np.lib.format.write_array_header_1_0(member, about)
+    with pytest.raises(InputError, match=rf"b\.npz is damaged.*too short for (its|the) {promise}"):
+        load(tmp_path / "b.npz")

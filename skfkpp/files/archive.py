@@ -8,10 +8,12 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 
 from ..base.arrays import Array
 from ..base.errors import InputError
@@ -51,7 +53,7 @@ def write_archive(
 def header_of(path: Path) -> dict[str, Any]:
     """Return a file's header without reading the rest, and nothing if it is not one of these."""
     with suppress(*_FAULTS), zipfile.ZipFile(path) as file:
-        header = json.loads(np.lib.format.read_array(file.open("header.npy")).tobytes())
+        header = json.loads(_array(file, "header.npy").tobytes())
         if header["format"] == FORMAT:
             return header
     return {}
@@ -66,10 +68,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
         with zipfile.ZipFile(Path(path).expanduser()) as file:
             if file.testzip() is not None:
                 raise ValueError("a checksum is wrong")
-            arrays = {
-                name.removesuffix(".npy"): np.lib.format.read_array(file.open(name))
-                for name in file.namelist()
-            }
+            arrays = {name.removesuffix(".npy"): _array(file, name) for name in file.namelist()}
         header = json.loads(arrays.pop("header").tobytes())
         if header["format"] != FORMAT:
             raise ValueError("it has another format")
@@ -86,3 +85,15 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
             f"{path} is damaged, or is not a skfkpp file ({type(error).__name__}: {error}). "
             "Use another copy, or remove it and run again."
         ) from error
+
+
+def _array(file: zipfile.ZipFile, name: str) -> Array:
+    """Read a member. NumPy would first claim all the memory that its header asks for."""
+    with file.open(name) as member:
+        is_short = npy.read_magic(member) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
+        shape, _, dtype = read_header(member)
+        if prod(shape) * dtype.itemsize > file.getinfo(name).file_size:
+            raise ValueError(f"{name} is too short for its shape {shape}")
+        member.seek(0)
+        return npy.read_array(member)

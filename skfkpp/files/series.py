@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,8 @@ from ..algebra.team import Team
 from ..base.errors import InputError
 from ..results.field import piecewise
 from ..results.piecewise import Piecewise
-from ..results.solution import Solution
+from ..results.solution import SAME_TIME, Solution, readings_of
+from ..results.thresholds import Threshold, tag
 from .atomic import Outbox, discard, replacing, writable
 from .vtu import Grid
 
@@ -39,8 +41,8 @@ class Series:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def add(self, field: Piecewise, arrival: Piecewise) -> None:
-        """Append a density, with the arrival times up to then."""
+    def add(self, field: Piecewise, arrivals: Mapping[Threshold | None, Piecewise]) -> None:
+        """Append a density, with the arrival times at each threshold up to then."""
         space, team = field.space, self.team
         if space.continuous not in self._grids:
             # The density of a polynomial unknown is no polynomial: give it one degree more.
@@ -52,7 +54,9 @@ class Series:
         name, pieces = f"{stem}.vtu", [f"{stem}_{rank}.vtu" for rank in range(team.size)]
         own = name if team.size == 1 else pieces[team.rank]
         with team.together(), self._replacing(own) as temporary:
-            arrays = self._grids[space.continuous].write(temporary, field, arrival)
+            arrays = self._grids[space.continuous].write(
+                temporary, field, _so_far(arrivals, field.time)
+            )
             self._unlisted_bytes += temporary.stat().st_size
         if team.size > 1:
             name = f"{stem}.pvtu"
@@ -68,10 +72,9 @@ class Series:
 
     def add_all(self, solution: Solution) -> None:
         """Write the saved times of a run that has ended."""
-        arrival = piecewise(solution.arrival_time)
+        arrivals = {own.threshold: piecewise(own.arrival_time) for own in readings_of(solution)}
         for field in solution:
-            so_far = np.where(arrival.w <= field.time * (1 + 1e-12), arrival.w, np.nan)
-            self.add(piecewise(field), replace(arrival, w=so_far, time=field.time))
+            self.add(piecewise(field), arrivals)
         self.close()
 
     def close(self) -> None:
@@ -118,6 +121,18 @@ class Series:
 
     def _replacing(self, name: str) -> AbstractContextManager[Path]:
         return replacing(self.path.with_name(name), move=self._outbox.move)
+
+
+def _so_far(arrivals: Mapping[Threshold | None, Piecewise], t: float) -> list[Piecewise]:
+    """Return the arrival times up to t. All but the first have their threshold in their name."""
+    return [
+        replace(
+            times,
+            w=np.where(times.w <= t * (1 + SAME_TIME), times.w, np.nan),
+            name=f"{times.name}_{tag(threshold)}" if i and threshold else times.name,
+        )
+        for i, (threshold, times) in enumerate(arrivals.items())
+    ]
 
 
 def _joined(pieces: list[str], arrays: list[str]) -> bytes:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..base.stats import Stats
 from ..forms.variables import VARIABLES
 from ..mesh.split import simplex_mesh
 from ..results.field import Field, piecewise
-from ..results.history import COLUMNS, History
+from ..results.history import COLUMNS, FRONT_COLUMNS, History
 from ..results.piecewise import Piecewise
-from ..results.solution import Solution
+from ..results.solution import Reading, Solution, readings_of
+from ..results.thresholds import restored, stored
 from ..space.part import Part
 from ..space.space import Space
 from .archive import Archive, reading, write_archive
@@ -54,6 +56,9 @@ def load(path: str | os.PathLike[str]) -> Solution:
             for kind in ("subdomains", "boundaries")
         }
         mesh = simplex_mesh(arrays["points"], arrays["cells"], **groups)
+        # A space of an absurd degree would take for ever to build.
+        if mesh.nelements * comb(header["degree"] - 1, mesh.dim()) > len(arrays["final"]):
+            raise ValueError(f"its fields are too short for the degree {header['degree']}")
         space = Space(
             Part(mesh, Team(), reorder=False), header["degree"], header["final"]["continuous"]
         )
@@ -91,6 +96,11 @@ def pack(solution: Solution) -> Archive:
     header["fields"] = [described(f"fields/{i}", field) for i, field in enumerate(solution)]
     header["final"] = described("final", solution.final)
     header["arrival_time"] = described("arrival_time", solution.arrival_time)
+    readings = readings_of(solution)
+    header["thresholds"] = [stored(reading.threshold) for reading in readings]
+    for i, (_, arrival_time, own) in enumerate(readings[1:], start=1):
+        described(f"thresholds/{i}/arrival_time", arrival_time)
+        arrays |= {f"thresholds/{i}/{name}": getattr(own, name) for name in FRONT_COLUMNS}
     return Archive(header, arrays)
 
 
@@ -109,13 +119,26 @@ def unpack(archive: Archive, space: Space) -> Solution:
         return Field(Piecewise(spaces[continuous], variable, w, *rest))
 
     means = {name: arrays[f"region_means/{i}"] for i, name in enumerate(header["subdomains"])}
+    unmeasured = {
+        "history/front_size": np.full(arrays["history/t"].shape, np.nan)
+    }  # in older files
+    arrays = unmeasured | arrays
+    history = History(**{name: arrays[f"history/{name}"] for name in COLUMNS}, region_means=means)
+    first, *others = map(restored, header.get("thresholds", [None]))
+    further = []
+    for i, threshold in enumerate(others, start=1):
+        own: dict[str, Any] = {name: arrays[f"thresholds/{i}/{name}"] for name in FRONT_COLUMNS}
+        arrival_time = field(f"thresholds/{i}/arrival_time", header["arrival_time"])
+        further.append(Reading(threshold, arrival_time, replace(history, **own)))
     known = {f.name for f in fields(Stats)}
     return Solution(
         [field(f"fields/{i}", about) for i, about in enumerate(header["fields"])],
         field("final", header["final"]),
         field("arrival_time", header["arrival_time"]),
-        History(**{name: arrays[f"history/{name}"] for name in COLUMNS}, region_means=means),
+        history,
         Stats(**{name: value for name, value in header["stats"].items() if name in known}),
+        first,
+        further,
     )
 
 

@@ -64,12 +64,13 @@ class Grid:
         kind = (_LINEAR if degree == 1 else _LAGRANGE)[dim - 1]
         self._blocks = [(kind, np.where(inverted[:, None], mirrored, kept))]
 
-    def write(self, path: Path, field: Piecewise, arrival: Piecewise) -> list[str]:
-        """Write a density, its unknown and the arrival time. Return the names of the arrays."""
+    def write(self, path: Path, field: Piecewise, arrivals: list[Piecewise]) -> list[str]:
+        """Write a density, its unknown and the arrival times. Return the names of the arrays."""
         import meshio  # slow to import
 
         w = self._sample(field)
-        data = {field.variable.name: w, "u": field.of(w), arrival.name: self._sample(arrival)}
+        data = {field.variable.name: w, "u": field.of(w)}
+        data |= {times.name: self._sample(times) for times in arrivals}
         meshio.vtu.write(path, meshio.Mesh(self._points, self._blocks, point_data=data))
         return list(data)
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 
@@ -27,18 +28,22 @@ class History:
     mass : ndarray
         ∫ u.
     entropy : ndarray
-        ∫ v (log v - 1) + 1, where v is u over the largest capacity. NaN where u is negative.
+        ∫ v (log v - 1) + 1, where v is u over the largest finite capacity.
+        NaN where u is negative.
     own_entropy : ndarray
         The entropy that the scheme's diffusion is built to lower. It is `entropy` for the λ
         schemes, ∫ v log v + (1 - v) log(1 - v) + log 2 for the logit ones, and ∫ v²/2 otherwise.
     min, max : ndarray
         Of u, over the vertices, the other nodes and the quadrature points.
     l1_distance : ndarray
-        ∫ |u - K|.
+        ∫ |u - K|, which is infinite if K is anywhere.
     invaded_area : ndarray
-        The length, area or volume in which u is at least `solve`'s `threshold` times K.
+        The length, area or volume in which u has reached `solve`'s `threshold`.
     front_position : ndarray
         In 1D, the rightmost point at which u crosses that level. Otherwise NaN.
+    front_size : ndarray
+        In 2D and 3D, the length or area of the border of the invaded part, without the domain's
+        walls. Otherwise NaN.
     newton_iterations : ndarray
     region_means : dict of ndarray
         The mean of u in each of the mesh's regions.
@@ -54,12 +59,18 @@ class History:
     invaded_area: Array
     front_position: Array
     newton_iterations: Array
+    front_size: Array
     region_means: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def front_speed(self) -> Array:
-        """The rate of change of `front_position`, by central differences."""
-        return _rate(self.front_position, self.t)
+        """How fast the front moves. NaN while there is none.
+
+        In 1D, it is the rate of change of `front_position`. In 2D and 3D, it is the mean over the
+        front of its outward speed: the rate of change of `invaded_area`, over `front_size`.
+        """
+        along_a_line, size = _rate(self.front_position, self.t), self.front_size
+        return np.divide(_rate(self.invaded_area, self.t), size, out=along_a_line, where=size > 0)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each time. A region's column is named ``mean in`` and its name."""
@@ -101,17 +112,37 @@ def _rate(values: Array, t: Array) -> Array:
 
 
 COLUMNS = tuple(f.name for f in fields(History) if f.name != "region_means")
+#: Those that depend on the threshold, and the others.
+FRONT_COLUMNS = "invaded_area", "front_position", "front_size"
+STEP_COLUMNS = tuple(name for name in COLUMNS if name not in FRONT_COLUMNS)
 
 
-def history_from_table(table: Array, regions: list[str]) -> History:
-    """Return the history whose rows are `COLUMNS` followed by the regions' means."""
-    columns = dict(zip(COLUMNS, np.array(table.T), strict=False))
-    columns["newton_iterations"] = columns["newton_iterations"].astype(int)
-    means = dict(zip(regions, np.array(table.T[len(COLUMNS) :]), strict=True))
-    return History(**columns, region_means=means)
+def histories_from_rows(
+    steps: ArrayLike, regions: list[str], fronts: Iterable[ArrayLike]
+) -> list[History]:
+    """Return a history for each threshold, from rows that are strung together.
+
+    Those of `steps` are `STEP_COLUMNS` followed by the regions' means. Each front has
+    `FRONT_COLUMNS`.
+    """
+
+    def columns(rows: ArrayLike, count: int) -> Array:
+        return np.reshape(rows, (-1, count)).T.copy()
+
+    table = columns(steps, len(STEP_COLUMNS) + len(regions))
+    shared: dict[str, Any] = dict(zip(STEP_COLUMNS, table, strict=False))
+    shared["newton_iterations"] = shared["newton_iterations"].astype(int)
+    shared["region_means"] = dict(zip(regions, table[len(STEP_COLUMNS) :], strict=True))
+    tables = (columns(rows, len(FRONT_COLUMNS)) for rows in fronts)
+    return [History(**shared, **dict(zip(FRONT_COLUMNS, own, strict=True))) for own in tables]
 
 
-def history_table(history: History) -> Array:
-    """Return the table that `history_from_table` reads."""
-    columns = [getattr(history, name) for name in COLUMNS]
-    return np.column_stack([*columns, *history.region_means.values()])
+def step_rows(history: History) -> Array:
+    """Return the `steps` that `histories_from_rows` reads."""
+    columns = [getattr(history, name) for name in STEP_COLUMNS]
+    return np.column_stack([*columns, *history.region_means.values()]).ravel()
+
+
+def front_rows(history: History) -> Array:
+    """Return one of the `fronts` that `histories_from_rows` reads."""
+    return np.column_stack([getattr(history, name) for name in FRONT_COLUMNS]).ravel()

@@ -4,17 +4,31 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.errors import InputError
 from ..base.stats import Stats
 from .field import Field
 from .history import History
+from .thresholds import Threshold, is_same
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: A time is a saved one if they differ by less than this share of it.
+SAME_TIME = 1e-9
+
+
+class Reading(NamedTuple):
+    """What a run has recorded at one threshold. Older files do not say at which."""
+
+    threshold: Threshold | None
+    arrival_time: Field
+    history: History
 
 
 class Solution:
@@ -27,9 +41,9 @@ class Solution:
     final : Field
         The density at the last time reached.
     arrival_time : Field
-        When u first reached `solve`'s `threshold` times K. NaN in cells where it has not
-        everywhere.
+        When u first reached `solve`'s `threshold`. NaN in cells where it has not everywhere.
     history : History
+        Like `arrival_time`, it is that of the first threshold. `at_threshold` gives the others.
     stats : Stats
     """
 
@@ -40,15 +54,54 @@ class Solution:
         arrival_time: Field,
         history: History,
         stats: Stats,
+        threshold: Threshold | None = None,
+        further: Sequence[Reading] = (),
     ) -> None:
         self._fields = list(fields)
         self.final, self.arrival_time = final, arrival_time
         self.history, self.stats = history, stats
+        self._readings = [Reading(threshold, arrival_time, history), *further]
 
     @property
     def times(self) -> Array:
         """The saved times."""
         return np.array([field.time for field in self._fields])
+
+    @property
+    def thresholds(self) -> list[Threshold]:
+        """The thresholds that the run has followed. A file of format 1 does not name its own."""
+        return [reading.threshold for reading in self._readings if reading.threshold is not None]
+
+    def at(self, t: float) -> Field:
+        """Return the field at a saved time, or at the last time reached.
+
+        Raises
+        ------
+        InputError
+            At any other time. Saved times are too far apart to interpolate between them.
+        """
+        if isinstance(t, bool) or not isinstance(t, Real) or not np.isfinite(float(t)):
+            raise InputError(f"t is {t!r}. Give one of the saved times, as a number.")
+        known = {field.time: field for field in (self.final, *self)}
+        nearest = sorted(known, key=lambda time: abs(time - t))[:2]
+        if abs(nearest[0] - t) > SAME_TIME * nearest[0]:
+            raise InputError(
+                f"No field was saved at t = {t:.10g}. Choose a saved time, such as "
+                f"{' or '.join(f'{time:.10g}' for time in sorted(nearest))}, or solve again with "
+                "this one in save_at."
+            )
+        return known[nearest[0]]
+
+    def at_threshold(self, threshold: Threshold) -> Solution:
+        """Return the same run, with the `arrival_time` and `history` of one of its `thresholds`."""
+        for i, (own, arrival_time, history) in enumerate(readings := self._readings):
+            if own is not None and is_same(own, threshold):
+                further, fields = readings[:i] + readings[i + 1 :], self._fields
+                return Solution(fields, self.final, arrival_time, history, self.stats, own, further)
+        raise InputError(
+            f"The run has not followed the threshold {threshold!r}, but only {self.thresholds}. "
+            "Choose one of these, or solve again with this one in the list for threshold."
+        )
 
     @overload
     def __getitem__(self, index: int) -> Field: ...
@@ -107,3 +160,14 @@ class Solution:
         from ..plots.animation import animate
 
         animate(self, path, fps, **options)
+
+
+def with_fields(solution: Solution, fields: Sequence[Field]) -> Solution:
+    """Return a run with only some of its saved times."""
+    (threshold, times, history), *further = readings_of(solution)
+    return Solution(fields, solution.final, times, history, solution.stats, threshold, further)
+
+
+def readings_of(solution: Solution) -> list[Reading]:
+    """Return what a run has recorded at each of its thresholds."""
+    return solution._readings  # noqa: SLF001 (this module's own)

@@ -27,6 +27,7 @@ from ..model.laws import SHARES
 from ..model.model import Model
 from ..model.point_mass import Seeds
 from ..model.points import Points
+from ..results.thresholds import stored
 from ..space.space import Space
 from ..space.vertices import VertexSpace
 from ..stepping.data import InitialData
@@ -70,7 +71,8 @@ def _choices(scheme: Scheme, data: InitialData, settings: Settings) -> dict[str,
         "rtol": None if settings.dt else settings.rtol,
         "accuracy": settings.accuracy,
         "start": None if settings.start == "auto" else settings.start,
-        "threshold": settings.threshold,
+        "threshold": stored(settings.thresholds[0]),
+        "further thresholds": list(map(stored, settings.thresholds[1:])) or None,
         "source": model.source is not None,
         "boundary": sorted(map(_described, model.borders)),
         "periodic": sorted(map(_joined, model.seams)) or None,

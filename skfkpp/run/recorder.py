@@ -6,6 +6,7 @@ from array import array
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,18 +17,17 @@ from ..forms.discretise import Form
 from ..forms.lumped import LumpedForm
 from ..forms.variables import IDENTITY
 from ..results.field import Field, piecewise
-from ..results.history import COLUMNS, history_from_table, history_table
+from ..results.history import front_rows, histories_from_rows, step_rows
 from ..results.piecewise import Piecewise
-from ..results.solution import Solution
+from ..results.solution import SAME_TIME, Reading, Solution, readings_of
+from ..space.discretisation import Discretisation
 from ..stepping.data import InitialData
 from ..stepping.level import Level
-from .arrivals import Arrivals
+from .fronts import CellFront, Front
 from .measures import Measures
 from .settings import Settings
+from .vertex_fronts import VertexFront
 from .vertex_measures import VertexMeasures
-
-#: A saved time is the end of a step if they differ by less than this share of it.
-SAME_TIME = 1e-9
 
 
 class Recorder:
@@ -53,12 +53,15 @@ class Recorder:
             form.discretisation.unit,
         )
         self.stats, self._series = stats, series
+        self._discretisation = discretisation = form.discretisation
         self._measures = (
-            VertexMeasures(form.discretisation, settings.threshold)
+            VertexMeasures(form.discretisation)
             if isinstance(form, LumpedForm)
-            else Measures(form.discretisation, form.variable, settings.threshold)
+            else Measures(discretisation, form.variable)
         )
-        self._arrivals = Arrivals(self._measures.capacity, settings.threshold)
+        kind = VertexFront if isinstance(form, LumpedForm) else CellFront
+        self._fronts = [kind(discretisation, form.variable, own) for own in settings.thresholds]
+        self._capacity_of: Discretisation | None = None
         self._pending = deque(settings.save_at)
         self.fields: list[Piecewise] = []
         self._rows = array("d")
@@ -70,9 +73,8 @@ class Recorder:
             self._record(level, 0)
         else:
             shown, w = data.field()
+            self._measure(data.level, 0, data.nodal, self.space.from_cells(data.nodal_density))
             self.latest = Piecewise(shown, self.variable, w, 0.0, self.unit)
-            self._rows.extend(self._measures.row(data.level, 0, data.nodal))
-            self._arrivals.watch(0.0, self.space.from_cells(data.nodal_density))
         if self._pending and self._pending[0] == 0:
             self._pending.popleft()
             self.fields.append(self.latest)
@@ -100,42 +102,66 @@ class Recorder:
         """Write the saved times that the series does not have yet."""
         while self._series is not None and len(self._series) < len(self.fields):
             with self.stats.timing("output"):
-                field = self.fields[len(self._series)]
-                self._series.add(field, self._arrival(field.time))
+                arrivals: dict[Any, Piecewise] = {
+                    f.threshold: self._arrival(f) for f in self._fronts
+                }
+                self._series.add(self.fields[len(self._series)], arrivals)
 
     def solution(self) -> Solution:
         """Return the run so far."""
-        regions = self._measures.regions
-        table = np.array(self._rows).reshape(-1, len(COLUMNS) + len(regions))
-        history = history_from_table(table, regions)
-        fields, arrival = list(map(Field, self.fields)), Field(self._arrival(self.latest.time))
-        return Solution(fields, Field(self.latest), arrival, history, self.stats)
+        fronts, regions = self._fronts, self._measures.regions
+        histories = histories_from_rows(self._rows, regions, (front.rows for front in fronts))
+        (threshold, arrival_time, history), *further = [
+            Reading(front.threshold, Field(self._arrival(front)), history)
+            for front, history in zip(fronts, histories, strict=True)
+        ]
+        fields, final = list(map(Field, self.fields)), Field(self.latest)
+        return Solution(fields, final, arrival_time, history, self.stats, threshold, further)
 
     def resume(self, solution: Solution) -> None:
         """Continue from a run so far, whose fields belong to this run's cells."""
-        self.latest = piecewise(solution.final)
-        self._rows.extend(history_table(solution.history).ravel())
+        self.latest, self.fields = piecewise(solution.final), list(map(piecewise, solution))
+        self._rows.extend(step_rows(solution.history))
         self._iterations = self.stats.newton_iterations
-        self._arrivals.watch(self.latest.time, self.variable.density(self.latest.w))
-        self._arrivals.resume(piecewise(solution.arrival_time).w)
-        self.fields = list(map(piecewise, solution))
+        self._read_capacity(self.latest.time)
+        for front, reading in zip(self._fronts, readings_of(solution), strict=True):
+            front.rows.extend(front_rows(reading.history))
+            front.watch(self.latest.time, self.variable.density(self.latest.w))
+            front.arrivals.resume(piecewise(reading.arrival_time).w)
         while self._pending and self._pending[0] <= self.latest.time * (1 + 1e-12):
             self._pending.popleft()
 
     def _record(self, level: Level, iterations: int) -> None:
         assert level.w is not None
         with self.stats.timing("diagnostics"):
-            self._rows.extend(self._measures.row(level, iterations))
+            self._measure(level, iterations, level.w, level.variable.density(level.w))
             self.latest = self._field(level.w, level.t)
-            self._arrivals.watch(level.t, level.variable.density(level.w))
+
+    def _measure(self, level: Level, iterations: int, values: Array, density: Array) -> None:
+        """Add a row. `values` are the unknown's coefficients, or its values on each cell."""
+        self._read_capacity(level.t)
+        # All is measured before any of it is kept, so that an error leaves whole rows.
+        row = self._measures.row(level, iterations, values if level.w is None else None)
+        rows = [front.row(values) for front in self._fronts]
+        self._rows.extend(row)
+        for front, own in zip(self._fronts, rows, strict=True):
+            front.rows.extend(own)
+        for front in self._fronts:
+            front.watch(level.t, density)
+
+    def _read_capacity(self, t: float) -> None:
+        if (now := self._discretisation) is not self._capacity_of:
+            self._measures.read(now)
+            for front in self._fronts:
+                front.read(now)
+            self._capacity_of = now
 
     def _field(self, w: Array, t: float) -> Piecewise:
         return Piecewise(self.space, self.variable, w, t, self.unit)
 
-    def _arrival(self, t: float) -> Piecewise:
-        times = self._arrivals.times
-        times = np.where(times <= t * (1 + 1e-12), times, np.nan)
-        return Piecewise(self.space, IDENTITY, times, t, 1.0, "arrival_time")
+    def _arrival(self, front: Front) -> Piecewise:
+        times = front.arrivals.times.copy()
+        return Piecewise(self.space, IDENTITY, times, self.latest.time, 1.0, "arrival_time")
 
     def _save_again(self) -> None:
         """Put the density after an event in the place of the one that was saved before it."""

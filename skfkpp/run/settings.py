@@ -15,6 +15,7 @@ from ..forms.lumped import LumpedScheme
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
 from ..forms.weak import can_lift
+from ..results.thresholds import Threshold, checked_thresholds
 from ..stepping.fixed import step_count
 from ..stepping.formulas import ORDERS
 from ..stepping.start import STARTS
@@ -35,13 +36,18 @@ class Settings:
     method: str
     rtol: float
     save_at: tuple[float, ...]
-    threshold: float
+    thresholds: tuple[Threshold, ...]
     linear_solver: str
     threads: int
     #: Set in the runs that refine to an accuracy, which judge their own error.
     accuracy: float | None = None
     max_cells: int | None = None
     start: str = "auto"
+
+    @property
+    def threshold(self) -> float:
+        """The share of K that the estimate of a run's error takes the arrival times to be of."""
+        return first if isinstance(first := self.thresholds[0], float) else 0.5
 
     @classmethod
     def checked(
@@ -74,7 +80,7 @@ class Settings:
             _method(method, scheme, dt),
             checked_number("rtol", rtol, 0.99 * LEAST_RTOL, 1),
             _default_times(t_end, dt) if save_at is None else _times(save_at, t_end),
-            checked_number("threshold", threshold, 0, 1),
+            checked_thresholds(threshold),
             linear_solver,
             _count("threads", threads),
             accuracy,

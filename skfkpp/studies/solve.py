@@ -15,6 +15,7 @@ from ..forms.scheme import Scheme
 from ..model.problem import Problem, model_of
 from ..results.field import Field
 from ..results.solution import Solution
+from ..results.thresholds import Threshold
 from ..run.memory import check_memory, keep_freed_memory
 from ..run.request import Request, checked_scheme
 from ..run.settings import Settings
@@ -40,7 +41,7 @@ def solve(
     progress: bool | None = None,
     backend: str | None = None,
     linear_solver: str = "auto",
-    threshold: float = 0.5,
+    threshold: Threshold | Iterable[Threshold] = 0.5,
     threads: int = 1,
     **options: Any,
 ) -> Solution:
@@ -88,8 +89,9 @@ def solve(
         ``"petsc"`` shares the run among the processes of ``mpiexec``.
     linear_solver : {"auto", "direct", "iterative"}, default "auto"
         Sparse LU or multigrid; by default chosen from the size of the problem.
-    threshold : float, default 0.5
-        The share of K that marks the front, the invaded area and the arrival time.
+    threshold : float, Absolute or a list of these, default 0.5
+        What marks the front, the invaded area and the arrival time: a share of K, or a density
+        as ``Absolute(density)``. Of several, `Solution.at_threshold` picks one.
     threads : int, default 1
         The threads that share assembly, multigrid and explicit steps, in each process.
     **options

@@ -1,0 +1,140 @@
+"""What a run records of one threshold: how much is invaded, the front, and the arrival times."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from array import array
+from functools import cache
+
+import numpy as np
+
+from ..base.arrays import Array, Indices
+from ..forms.variables import Variable
+from ..results.thresholds import Threshold, level_of
+from ..space.discretisation import Discretisation
+from ..space.element import Lagrange
+from .arrivals import Arrivals, Sighting
+from .cuts import FARTHEST, split
+
+#: A polynomial counts as linear on so many pieces along each edge of a cell, by dimension.
+PIECES = 128, 16, 6
+
+
+class Front(ABC):
+    """Follows the place where the density crosses a threshold.
+
+    Attributes
+    ----------
+    rows : array
+        The history's `FRONT_COLUMNS`, step after step.
+    """
+
+    #: K, and the density at the threshold, at each unknown.
+    _capacity: Array
+    _level: Array
+
+    def __init__(
+        self, discretisation: Discretisation, variable: Variable, threshold: Threshold
+    ) -> None:
+        self.space, self.variable, self.threshold = discretisation.space, variable, threshold
+        self.arrivals, self.rows = Arrivals(self.space.size), array("d")
+
+    @abstractmethod
+    def read(self, discretisation: Discretisation) -> None:
+        """Take up the capacity."""
+
+    @abstractmethod
+    def _measure(self, values: Array) -> tuple[float, float, float]:
+        """Return this process's invaded volume, its front's size, and in 1D the last crossing."""
+
+    def row(self, values: Array) -> list[float]:
+        """Return the history's row for the unknown's coefficients, or its values on each cell."""
+        team, (invaded, size, position) = self.space.team, self._measure(values)
+        invaded, size = team.sum(np.array([invaded, size]))
+        if self.space.dim > 1:
+            return [invaded, np.nan, size]
+        position = team.max(position)
+        return [invaded, position if position > -np.inf else np.nan, np.nan]
+
+    def watch(self, t: float, density: Array) -> None:
+        """Note the arrivals, given the density at each unknown."""
+        self.arrivals.watch(Sighting(t, density, self._level, self._capacity))
+
+
+class CellFront(Front):
+    """The front of a polynomial unknown on each cell."""
+
+    def read(self, discretisation: Discretisation) -> None:
+        """Take up the capacity."""
+        nodal, unit = discretisation.nodal_capacity, discretisation.unit
+        self._capacity = self.space.from_cells(nodal)
+        self._level = level_of(self.threshold, self._capacity, unit)
+        level = self.variable.unknown(level_of(self.threshold, nodal, unit))
+        self._nodal_level = np.minimum(level, FARTHEST)
+
+    def _measure(self, values: Array) -> tuple[float, float, float]:
+        space = self.space
+        excess = (values[space.dofs] if values.ndim == 1 else values) - self._nodal_level
+        if space.dim == 1:
+            invaded, position = self._along_a_line(excess)
+            return invaded, 0.0, position
+        invaded, size = self._across_cells(excess)
+        if not space.continuous:  # part of the front lies in the jumps, so close them
+            size = self._across_cells(space.joined.from_cells(excess)[space.joined.dofs])[1]
+        return invaded, size, -np.inf
+
+    def _across_cells(self, excess: Array) -> tuple[float, float]:
+        """Return the measure in which polynomials are not negative, and that of their zeros."""
+        part, (full, cut) = self.space.part, _full_and_cut(excess)
+        invaded = part.owned_volumes @ full
+        if not len(cut):
+            return invaded, 0.0
+        table, corners, differences = _pieces(part.dim, self.space.degree)
+        fine, volumes = table @ excess[:, cut], part.owned_volumes[cut] / corners.shape[1]
+        above = (fine >= 0)[corners]
+        whole = above.all(axis=0)
+        piece, cell = np.nonzero(above.any(axis=0) & ~whole)
+        values = fine.take(corners.take(piece, axis=1) * len(cut) + cell)
+        shares, rates = split(values)
+        reference = (differences.take(piece, axis=-1) * values).sum(axis=1)
+        gradients = (reference[:, None] * part.slopes[1:, :, cut].take(cell, axis=-1)).sum(axis=0)
+        invaded += whole.sum(axis=0) @ volumes + shares @ volumes[cell]
+        return invaded, (rates * np.linalg.norm(gradients, axis=0)) @ volumes[cell]
+
+    def _along_a_line(self, excess: Array) -> tuple[float, float]:
+        """Return the length on which polynomials are not negative, and their last crossing."""
+        part, (full, cut) = self.space.part, _full_and_cut(excess)
+        fine = _line(self.space.degree) @ excess[:, cut]
+        a, b = fine[:-1], fine[1:]
+        crossing = (a >= 0) != (b >= 0)
+        root = np.divide(a, a - b, out=np.zeros_like(a), where=crossing)
+        shares = np.where(crossing, np.where(a >= 0, root, 1 - root), a >= 0).mean(axis=0)
+        x, t = part.mesh.p[0], part.mesh.t
+        k, cell = np.nonzero(crossing)
+        left, right = x[t[:, cut[cell]]]
+        roots = left + (right - left) * (k + root[k, cell]) / len(a)
+        sides = np.bincount(t.ravel(), (excess[:2] >= 0).ravel()), np.bincount(t.ravel())
+        jumps = x[(sides[0] == 1) & (sides[1] == 2)]
+        last = max(roots.max(initial=-np.inf), jumps.max(initial=-np.inf))
+        return part.owned_volumes @ full + shares @ part.owned_volumes[cut], last
+
+
+def _full_and_cut(excess: Array) -> tuple[Array, Indices]:
+    above = excess >= 0
+    full = np.asarray(above.all(axis=0))
+    return full, np.flatnonzero(above.any(axis=0) & ~full)
+
+
+@cache
+def _line(degree: int) -> Array:
+    return Lagrange(1, degree, False).tabulate(np.linspace(0, 1, PIECES[0] + 1)[None])[0]
+
+
+@cache
+def _pieces(dim: int, degree: int) -> tuple[Array, Indices, Array]:
+    """Return the basis on a finer lattice, its simplices, and what gives the gradient on each."""
+    lattice = Lagrange(dim, 1 if degree == 1 else PIECES[dim - 1], False)
+    corners = lattice.subcells()
+    affine = np.insert(lattice.doflocs[corners], 0, 1, axis=2)
+    table = Lagrange(dim, degree, False).tabulate(lattice.doflocs.T)[0]
+    return table, corners.T.copy(), np.moveaxis(np.linalg.inv(affine)[:, 1:], 0, -1).copy()
