@@ -20,6 +20,7 @@ from .model.tensors import tumour_tensors
 from .results.field import Field
 from .results.history import History
 from .results.solution import Solution
+from .results.thresholds import Absolute
 from .studies.comparison import Comparison, compare
 from .studies.convergence import Convergence, convergence
 from .studies.fitting.densities import Densities
@@ -30,6 +31,7 @@ from .studies.solve import solve
 from .studies.system import StepSystem
 
 __all__ = [
+    "Absolute",
     "AccuracyWarning",
     "Add",
     "Comparison",

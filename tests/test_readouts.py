@@ -12,8 +12,7 @@ from scipy.spatial import ConvexHull
 from test_storage import assert_same
 from vtk_reader import point_array, read_series
 
-from skfkpp import InputError, Problem, load, solve
-from skfkpp.results.thresholds import Absolute
+from skfkpp import Absolute, InputError, Problem, load, solve
 
 pytestmark = coarse_on_purpose
 slow = pytest.mark.slow

@@ -43,7 +43,7 @@ class History:
         In 1D, the rightmost point at which u crosses that level. Otherwise NaN.
     front_size : ndarray
         In 2D and 3D, the length or area of the border of the invaded part, without the domain's
-        walls. Otherwise NaN.
+        walls. On a periodic line, the number of its ends. Otherwise NaN.
     newton_iterations : ndarray
     region_means : dict of ndarray
         The mean of u in each of the mesh's regions.
@@ -66,8 +66,9 @@ class History:
     def front_speed(self) -> Array:
         """How fast the front moves. NaN while there is none.
 
-        In 1D, it is the rate of change of `front_position`. In 2D and 3D, it is the mean over the
-        front of its outward speed: the rate of change of `invaded_area`, over `front_size`.
+        In 1D, it is the rate of change of `front_position`. In 2D and 3D, and on a periodic line,
+        it is the mean over the front of its outward speed: the rate of change of `invaded_area`,
+        over `front_size`.
         """
         along_a_line, size = _rate(self.front_position, self.t), self.front_size
         return np.divide(_rate(self.invaded_area, self.t), size, out=along_a_line, where=size > 0)

@@ -15,6 +15,7 @@ from ..model.demands import as_tensor
 from ..model.points import Points
 from ..results.field import piecewise
 from ..results.solution import Solution
+from ..results.thresholds import Threshold, level_of
 from ..space.discretisation import Discretisation
 from ..space.space import Space
 from ..space.vertices import VertexSpace
@@ -76,7 +77,7 @@ class Course:
 
 
 def course_of(
-    solution: Solution, discretisation: Discretisation, reacts: bool, threshold: float
+    solution: Solution, discretisation: Discretisation, reacts: bool, threshold: Threshold
 ) -> Course | None:
     """Return the course on every process, or None if the run ends without any density."""
     final, model, history = piecewise(solution.final), discretisation.model, solution.history
@@ -92,10 +93,11 @@ def course_of(
     centres = Points(model.mesh, cells, vertices, np.full((len(u), 1), 1 / len(u)))
     growth = np.minimum(model.growth(centres)[0] * reacts, top_growth) + np.zeros(len(cells))
     u = np.maximum(u, REACHED**2 * u.max())
-    filled = u / model.capacity(centres)[0]
+    capacity = model.capacity(centres)[0]
+    filled, short = u / capacity, u / level_of(threshold, capacity)
     # A pulled front's tail grows like e^(2rt), which turns times of arrival into logarithms.
     rate, t = 2 * np.abs(growth), history.t[-1]
-    phase = np.where(np.isnan(arrival), np.log(filled / threshold), rate * (t - arrival))
+    phase = np.where(np.isnan(arrival), np.log(short), rate * (t - arrival))
     x = model.mesh.p[:, vertices]
     edges = np.moveaxis(x[:, 1:] - x[:, :1], -1, 0)
     masses = np.abs(np.linalg.det(edges)) * u.mean(axis=0)

@@ -49,13 +49,20 @@ _corner, _wedge = Kernel(corner), Kernel(wedge)
 
 @Kernel
 def cut_cells(
-    u: Array, level: Array, dofs: Indices, p: Array, t: Indices, cut: Indices, volumes: Array
+    u: Array,
+    level: Array,
+    dofs: Indices,
+    p: Array,
+    t: Indices,
+    cut: Indices,
+    volumes: Array,
+    has_front: Array,
 ) -> tuple[float, float]:
     """Return what the vertices' masses miss of the invaded volume, and the front's size."""
     missed = size = 0.0
     dim, e = len(p), np.zeros(4)
     x = np.eye(4, 3, -1)  # a cell of lower dimension is extruded by 1
-    for cell in cut:
+    for n, cell in enumerate(cut):
         highs = 0
         for k in range(dim + 1):
             e[k] = max(u[dofs[k, cell]] - level[dofs[k, cell]], -FARTHEST)
@@ -64,6 +71,8 @@ def cut_cells(
                 x[k, i] = p[i, t[k, cell]] - p[i, t[0, cell]]
         share, rate = _split_one(dim, e[0], e[1], e[2], e[3])
         missed += volumes[cell] * (share - highs / (dim + 1))
+        if not has_front[n]:
+            continue
         # The gradient, by Cramer's rule.
         xs, ys = (x[1, 0], x[2, 0], x[3, 0]), (x[1, 1], x[2, 1], x[3, 1])
         zs = x[1, 2], x[2, 2], x[3, 2]

@@ -39,9 +39,12 @@ class Front(ABC):
         self.space, self.variable, self.threshold = discretisation.space, variable, threshold
         self.arrivals, self.rows = Arrivals(self.space.size), array("d")
 
-    @abstractmethod
     def read(self, discretisation: Discretisation) -> None:
         """Take up the capacity."""
+        dead = discretisation.dead
+        # Where K = 0 is not habitat, so that a closed coast is a wall and no front.
+        habitat = True if dead is None else ~dead.all(axis=0)
+        self._habitat = np.broadcast_to(habitat, len(self.space.part.cells))
 
     @abstractmethod
     def _measure(self, values: Array) -> tuple[float, float, float]:
@@ -54,7 +57,9 @@ class Front(ABC):
         if self.space.dim > 1:
             return [invaded, np.nan, size]
         position = team.max(position)
-        return [invaded, position if position > -np.inf else np.nan, np.nan]
+        # On a ring the position jumps, and only the count of the fronts gives a speed.
+        count = round(size) if self.space.part.seams else np.nan
+        return [invaded, position if position > -np.inf else np.nan, count]
 
     def watch(self, t: float, density: Array) -> None:
         """Note the arrivals, given the density at each unknown."""
@@ -66,6 +71,7 @@ class CellFront(Front):
 
     def read(self, discretisation: Discretisation) -> None:
         """Take up the capacity."""
+        super().read(discretisation)
         nodal, unit = discretisation.nodal_capacity, discretisation.unit
         self._capacity = self.space.from_cells(nodal)
         self._level = level_of(self.threshold, self._capacity, unit)
@@ -75,13 +81,19 @@ class CellFront(Front):
     def _measure(self, values: Array) -> tuple[float, float, float]:
         space = self.space
         excess = (values[space.dofs] if values.ndim == 1 else values) - self._nodal_level
-        if space.dim == 1:
-            invaded, position = self._along_a_line(excess)
-            return invaded, 0.0, position
-        invaded, size = self._across_cells(excess)
-        if not space.continuous:  # part of the front lies in the jumps, so close them
-            size = self._across_cells(space.joined.from_cells(excess)[space.joined.dofs])[1]
-        return invaded, size, -np.inf
+        if space.dim > 1:
+            (invaded, size), position = self._across_cells(excess), -np.inf
+        else:
+            (invaded, position), size = self._along_a_line(excess), 0.0
+        if space.part.seams if space.dim == 1 else not space.continuous:
+            size = self._across_cells(self._without_jumps(excess))[1]
+        return invaded, size, position
+
+    def _without_jumps(self, excess: Array) -> Array:
+        """Return the means where nodes of the habitat meet: part of a front lies in the jumps."""
+        joined = self.space.joined
+        sums, counts = joined.from_cells(excess * self._habitat), joined.from_cells(self._habitat)
+        return np.divide(sums, counts, out=sums, where=counts > 0)[joined.dofs]
 
     def _across_cells(self, excess: Array) -> tuple[float, float]:
         """Return the measure in which polynomials are not negative, and that of their zeros."""
@@ -99,7 +111,8 @@ class CellFront(Front):
         reference = (differences.take(piece, axis=-1) * values).sum(axis=1)
         gradients = (reference[:, None] * part.slopes[1:, :, cut].take(cell, axis=-1)).sum(axis=0)
         invaded += whole.sum(axis=0) @ volumes + shares @ volumes[cell]
-        return invaded, (rates * np.linalg.norm(gradients, axis=0)) @ volumes[cell]
+        sizes = rates * np.linalg.norm(gradients, axis=0)
+        return invaded, sizes @ (volumes * self._habitat[cut])[cell]
 
     def _along_a_line(self, excess: Array) -> tuple[float, float]:
         """Return the length on which polynomials are not negative, and their last crossing."""

@@ -20,7 +20,6 @@ from ..results.field import Field, piecewise
 from ..results.history import front_rows, histories_from_rows, step_rows
 from ..results.piecewise import Piecewise
 from ..results.solution import SAME_TIME, Reading, Solution, readings_of
-from ..space.discretisation import Discretisation
 from ..stepping.data import InitialData
 from ..stepping.level import Level
 from .fronts import CellFront, Front
@@ -47,13 +46,9 @@ class Recorder:
     latest: Piecewise
 
     def __init__(self, form: Form, settings: Settings, stats: Stats, series: Series | None) -> None:
-        self.space, self.variable, self.unit = (
-            form.space.plain,
-            form.variable,
-            form.discretisation.unit,
-        )
-        self.stats, self._series = stats, series
         self._discretisation = discretisation = form.discretisation
+        self.space, self.variable, self.unit = form.space.plain, form.variable, discretisation.unit
+        self.stats, self._series, self._timeline = stats, series, discretisation.model.timeline
         self._measures = (
             VertexMeasures(form.discretisation)
             if isinstance(form, LumpedForm)
@@ -61,7 +56,7 @@ class Recorder:
         )
         kind = VertexFront if isinstance(form, LumpedForm) else CellFront
         self._fronts = [kind(discretisation, form.variable, own) for own in settings.thresholds]
-        self._capacity_of: Discretisation | None = None
+        self._capacity: Array | None = None
         self._pending = deque(settings.save_at)
         self.fields: list[Piecewise] = []
         self._rows = array("d")
@@ -123,12 +118,14 @@ class Recorder:
         self.latest, self.fields = piecewise(solution.final), list(map(piecewise, solution))
         self._rows.extend(step_rows(solution.history))
         self._iterations = self.stats.newton_iterations
-        self._read_capacity(self.latest.time)
+        t = self.latest.time
+        self._read_capacity(t)
         for front, reading in zip(self._fronts, readings_of(solution), strict=True):
             front.rows.extend(front_rows(reading.history))
-            front.watch(self.latest.time, self.variable.density(self.latest.w))
             front.arrivals.resume(piecewise(reading.arrival_time).w)
-        while self._pending and self._pending[0] <= self.latest.time * (1 + 1e-12):
+        self._watch(t, self.variable.density(self.latest.w))
+        done = max([t * (1 + 1e-12), *solution.times])
+        while self._pending and self._pending[0] <= done:
             self._pending.popleft()
 
     def _record(self, level: Level, iterations: int) -> None:
@@ -139,22 +136,32 @@ class Recorder:
 
     def _measure(self, level: Level, iterations: int, values: Array, density: Array) -> None:
         """Add a row. `values` are the unknown's coefficients, or its values on each cell."""
-        self._read_capacity(level.t)
+        t = level.t
+        if self._rows and (early := self._timeline.span(self.latest.time).inside(t)) < t:
+            self._read_capacity(early)  # K may switch here, and the step was under the old one
+            self._watch(t, density)
+        self._read_capacity(t)
         # All is measured before any of it is kept, so that an error leaves whole rows.
         row = self._measures.row(level, iterations, values if level.w is None else None)
         rows = [front.row(values) for front in self._fronts]
         self._rows.extend(row)
         for front, own in zip(self._fronts, rows, strict=True):
             front.rows.extend(own)
+        self._watch(t, density)
+
+    def _watch(self, t: float, density: Array) -> None:
         for front in self._fronts:
-            front.watch(level.t, density)
+            front.watch(t, density)
 
     def _read_capacity(self, t: float) -> None:
-        if (now := self._discretisation) is not self._capacity_of:
+        now = self._discretisation
+        if now.changes("capacity") or now.dead is not None:
+            now = now.at(max(t, self._timeline.span(t).first))
+        if now.capacity is not self._capacity:
             self._measures.read(now)
             for front in self._fronts:
                 front.read(now)
-            self._capacity_of = now
+            self._capacity = now.capacity
 
     def _field(self, w: Array, t: float) -> Piecewise:
         return Piecewise(self.space, self.variable, w, t, self.unit)

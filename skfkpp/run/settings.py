@@ -44,11 +44,6 @@ class Settings:
     max_cells: int | None = None
     start: str = "auto"
 
-    @property
-    def threshold(self) -> float:
-        """The share of K that the estimate of a run's error takes the arrival times to be of."""
-        return first if isinstance(first := self.thresholds[0], float) else 0.5
-
     @classmethod
     def checked(
         cls,

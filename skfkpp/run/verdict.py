@@ -46,7 +46,7 @@ def warn_if_off(solution: Solution, scheme: Scheme, data: InitialData, settings:
 
 def _verdict(solution: Solution, scheme: Scheme, data: InitialData, settings: Settings) -> str:
     discretisation = data.discretisation
-    course = course_of(solution, discretisation, scheme.reacts, settings.threshold)
+    course = course_of(solution, discretisation, scheme.reacts, settings.thresholds[0])
     if course is None:
         missed = solution.history.mass[0] == 0 and discretisation.model.initial.has_function
         return _NO_SEED if missed else ""

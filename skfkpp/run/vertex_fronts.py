@@ -31,6 +31,7 @@ class VertexFront(Front):
 
     def read(self, discretisation: Discretisation) -> None:
         """Take up the capacity."""
+        super().read(discretisation)
         self._capacity = np.broadcast_to(discretisation.capacity[0], self.space.size)
         self._level = level_of(self.threshold, self._capacity, discretisation.unit)
 
@@ -46,7 +47,9 @@ class VertexFront(Front):
             ends = graph.t[:, cut]
             (a, b), (left, right) = values[ends] - level[ends], p[0, t[:, cut]]
             position = np.where(a > -np.inf, left + (right - left) * a / (a - b), right).max()
-        missed, size = cut_cells(values, level, graph.t, p, t, cut, self._volumes)
+        missed, size = cut_cells(
+            values, level, graph.t, p, t, cut, self._volumes, self._habitat[cut]
+        )
         return _total(self.space.owned_masses, above) + missed, size, position
 
 

@@ -13,7 +13,7 @@ from ..base.errors import ConvergenceError, warn_accuracy
 from ..files.checkpoint import stored_run
 from ..mesh.refinement import Refinement
 from ..model.model import Model
-from ..results.solution import Solution
+from ..results.solution import Solution, with_fields
 from ..run.request import Request
 from ..run.settings import LEAST_RTOL, Settings
 from ..stepping.formulas import ORDERS
@@ -161,7 +161,7 @@ class Refining:
         stats, settings, series = run.stats, self.request.settings, self.request.series
         wanted = [*settings.save_at, *[run.final.time] * _is_early(run, settings)]
         fields = [field for field in run if np.isclose(field.time, wanted, 1e-9, 0).any()]
-        solution = Solution(fields, run.final, run.arrival_time, run.history, stats)
+        solution = with_fields(run, fields)
         stats.estimated_error = float(self.error)
         stats.timings["earlier runs"] = sum(self._seconds[:-1])
         stats.timings["refining"] = perf_counter() - self._began - sum(self._seconds)
