@@ -33,9 +33,9 @@ for region, mean in history.region_means.items():
     print(f"{region}: the mean reaches 1/2 after {np.interp(0.5, mean, history.t):.1f} years")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
-solution.arrival_time.plot(left, cmap="magma_r")
+units = {"x": "mm", "t": "years"}
+solution.arrival_time.plot(left, units=units, regions=["grey", "white"], cmap="magma_r")
 left.plot(-24, -30, "k*")
-left.set(title="Years until u = 1/2", xlabel="x (mm)", ylabel="z (mm)")
-history.plot("region_means", right)
-right.set_xlabel("years")
+left.set(title="Years until u = 1/2", ylabel="z (mm)")
+history.plot("region_means", right, units=units)
 figure.savefig("out/brain_slice.png")

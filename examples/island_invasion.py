@@ -25,10 +25,11 @@ solution = skfkpp.solve(
 for region, mean in solution.history.region_means.items():
     print(f"{region}: the mean density ends at {mean[-1]:.3f}")
 
+units = {"x": "km", "t": "years"}
 figure, axes = plt.subplots(2, 2, figsize=(11, 7), layout="constrained")
-solution[5].plot(axes[0, 0], vmin=0, vmax=1)
-solution.final.plot(axes[0, 1], vmin=0, vmax=1)
-solution.arrival_time.plot(axes[1, 0], cmap="magma_r")
+solution[5].plot(axes[0, 0], units=units, vmin=0, vmax=1)
+solution.final.plot(axes[0, 1], units=units, vmin=0, vmax=1)
+solution.arrival_time.plot(axes[1, 0], units=units, cmap="magma_r")
 axes[1, 0].set_title("Years until half the capacity (grey: not reached)")
-solution.history.plot("region_means", axes[1, 1])
+solution.history.plot("region_means", axes[1, 1], units=units)
 figure.savefig("out/island_invasion.png")

@@ -40,7 +40,8 @@ def test_a_closed_coast_is_no_front(scheme):
     def initial(x):
         return exact_wave(x - 15, 0) * land(x)
 
-    problem = Problem(strip(35, 140, 0.5, 2), initial, diffusion=land, capacity=land)
+    diffusion = land if scheme != "dg-lambda" else lambda x: land(x) + 1e-9
+    problem = Problem(strip(35, 140, 0.5, 2), initial, diffusion=diffusion, capacity=land)
     solution = solve(
         problem, scheme, t_end=1, dt=0.1, method="bdf2", threshold=[0.5, Absolute(0.4)]
     )

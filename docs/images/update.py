@@ -1,5 +1,6 @@
-"""Run the examples, and put their figures here at a small size."""
+"""Run the examples and the pages that draw, and put their figures here at a small size."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,10 +9,14 @@ from PIL import Image
 
 HERE = Path(__file__).resolve().parent
 
-for example in sorted((HERE.parents[1] / "examples").glob("*.py")):
-    print(f"\n{example.name}", flush=True)
-    subprocess.run([sys.executable, example], check=True)
-    target = HERE / f"{example.stem}.png"
+page = (HERE.parent / "reading-a-run.md").read_text("utf-8")
+scripts = {path.stem: [path] for path in sorted((HERE.parents[1] / "examples").glob("*.py"))}
+scripts["reading_a_run"] = ["-c", "".join(re.findall(r"(?s)```python\n(.*?)```", page))]
+
+for name in sys.argv[1:] or scripts:
+    print(f"\n{name}", flush=True)
+    subprocess.run([sys.executable, *scripts[name]], check=True)
+    target = HERE / f"{name}.png"
     with Image.open(f"out/{target.name}") as figure:
         figure.convert("RGB").save(target, optimize=True)
         if target.stat().st_size > 125_000:

@@ -119,11 +119,9 @@ def unpack(archive: Archive, space: Space) -> Solution:
         return Field(Piecewise(spaces[continuous], variable, w, *rest))
 
     means = {name: arrays[f"region_means/{i}"] for i, name in enumerate(header["subdomains"])}
-    unmeasured = {
-        "history/front_size": np.full(arrays["history/t"].shape, np.nan)
-    }  # in older files
-    arrays = unmeasured | arrays
-    history = History(**{name: arrays[f"history/{name}"] for name in COLUMNS}, region_means=means)
+    arrays = {"history/front_size": arrays["history/t"] * np.nan} | arrays  # format 1 has none
+    columns: dict[str, Any] = {name: arrays[f"history/{name}"] for name in COLUMNS}
+    history = History(**columns, region_means=means, dim=space.dim)
     first, *others = map(restored, header.get("thresholds", [None]))
     further = []
     for i, threshold in enumerate(others, start=1):

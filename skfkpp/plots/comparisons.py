@@ -16,6 +16,7 @@ from ..results.solution import Solution
 from .canvas import canvas, new_figure
 from .fields import plot_field
 from .histories import QUANTITIES, plot_history
+from .labels import labelled, literal, take_units
 from .scales import extremes, with_one_norm
 
 _COLOURS = mpl.colormaps["viridis"].with_extremes(under="tab:red")
@@ -37,6 +38,7 @@ def plot_comparison(
     rows: Sequence[Entry], quantity: str | None, ax: Axes | None, **options: Any
 ) -> Axes:
     """Draw one quantity of all runs, or without `quantity` and `ax` the overview."""
+    rows = [row._replace(label=literal(row.label)) for row in rows]
     is_profile = piecewise(rows[0].solution.final).space.dim == 1
     if quantity is None and ax is None:
         return (_profile_overview if is_profile else _field_overview)(rows, options)
@@ -64,6 +66,7 @@ def _draw_curves(rows: Sequence[Entry], quantity: str, ax: Axes, options: dict[s
         if quantity == "u":
             plot_field(whole(row.solution.final), ax, **style)
             continue
+        style.pop("regions", None)
         if row.failure:
             style = {"marker": "x", "markevery": [-1], **style}
         plot_history(row.solution.history, quantity, ax, **style)
@@ -80,14 +83,14 @@ def _profile_overview(rows: Sequence[Entry], options: dict[str, Any]) -> Axes:
         for quantity, ax in axes.items():
             _draw_curves(rows, quantity, ax, options)
         axes["u"].legend()
-        axes["u"].set_title(f"t = {max(row.solution.final.time for row in rows):.4g}")
+        axes["u"].set_title(take_units(options).moment(max(r.solution.final.time for r in rows)))
     return axes["u"]
 
 
 def _field_overview(rows: Sequence[Entry], options: dict[str, Any]) -> Axes:
     fields = [whole(row.solution.final) for row in rows]
     finished = [field for field, row in zip(fields, rows, strict=True) if not row.failure]
-    colorbar = options.pop("colorbar", True)
+    colorbar, units = options.pop("colorbar", True), take_units(options)
     values = extremes(finished or fields, options)  # a run that blew up must not set the scale
     if "norm" not in options:
         # Rounding keeps a tick at the capacity, which the density never quite reaches.
@@ -103,18 +106,19 @@ def _field_overview(rows: Sequence[Entry], options: dict[str, Any]) -> Axes:
         top, bottom = grid[0].subgridspec(lines, columns), grid[1].subgridspec(1, 3)
         panels = [figure.add_subplot(top[i]) for i in range(len(rows))]
         for i, (row, field, ax) in enumerate(zip(rows, fields, panels, strict=True)):
-            plot_field(field, ax, colorbar=False, **options)
+            plot_field(field, ax, colorbar=False, units=units, **options)
             ax.set_title(f"{row.label}{', failed' if row.failure else ''}, {ax.get_title()}")
             if i % columns:
                 ax.set(ylabel="", yticklabels=[])
         if colorbar:
             bar = panels[columns - 1].inset_axes((1.05, 0, 0.05, 1))
             marked = options["cmap"] is _COLOURS and any(row.went_negative for row in rows)
-            label, extend = ("u (red: negative)", "min") if marked else ("u", "neither")
+            label = labelled("u", "; ".join(filter(None, [units.u, "red: negative" * marked])))
+            extend = "min" if marked else "neither"
             figure.colorbar(panels[0].collections[0], bar, label=label, extend=extend)
         curves = bottom.subplots()
         for quantity, ax in zip(_OVERVIEW, curves, strict=True):
-            _draw_curves(rows, quantity, ax, {})
+            _draw_curves(rows, quantity, ax, {"units": units})
         curves[0].legend()
     return panels[0]
 

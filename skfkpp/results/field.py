@@ -111,7 +111,7 @@ class Field:
         part, grid = function.space.part, ("voxels", like.shape, like.affine.tobytes())
         voxels, cells, reference = part.kept.get_or_make(grid, lambda: voxels_in(part.mesh, like))
         if outside is None:
-            outside = np.nan if _is_a_time(self) else 0
+            outside = np.nan if function.is_a_time else 0
         values = np.full(like.shape, outside, dtype=float)
         for chosen in slices(len(voxels), 1):
             values.flat[voxels[chosen]] = function.at(cells[chosen], reference[:, chosen])
@@ -139,9 +139,11 @@ class Field:
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         **options
-            In 2D and 3D, ``colorbar=False`` leaves the colour bar out. In 3D, one of ``x=``,
-            ``y=`` or ``z=`` places the slice, by default halfway up in z. The rest go to
-            matplotlib's ``plot`` or ``tripcolor``.
+            ``units={"x": "mm", "t": "days", "u": "cells/mm³"}``, or a part of it, goes into the
+            labels. The mesh's regions are outlined, and named if they are few: ``regions`` may be
+            False, or a list of names. In 2D and 3D, ``colorbar=False`` leaves the colour bar out.
+            In 3D, one of ``x=``, ``y=`` or ``z=`` places the slice, by default halfway up in z.
+            The rest go to matplotlib's ``plot`` or ``tripcolor``.
 
         Returns
         -------
@@ -161,23 +163,25 @@ class Field:
             Where to draw; by default a new figure.
         **options
             ``at=(x, y, z)`` places the planes, by default each where it shows most. ``levels``
-            are values to outline. ``unit`` is that of length, by default the file's. ``label``
-            names the colour bar, and ``colorbar=False`` leaves it out. The rest go to
-            matplotlib's ``imshow``.
+            are values to outline. ``units`` are as for `plot`; that of length is the file's by
+            default. ``label`` names the colour bar, and ``colorbar=False`` leaves it out. The rest
+            go to matplotlib's ``imshow``.
 
         Returns
         -------
         matplotlib.axes.Axes, or a list of three in 3D
         """
-        from ..plots.images import plot_image
+        from ..plots.fields import plot_over
 
-        own: dict[str, Any] = {"label": self.name.replace("_", " ")}
-        if not _is_a_time(self):
-            own |= {"fades": True, "caption": f"t = {self.time:.4g}"}
-        return plot_image(self.to_image(scan, outside=np.nan), scan, ax, **(own | options))
+        return plot_over(self, scan, ax, **options)
 
     def __repr__(self) -> str:
         return f"<Field {self.name} at t = {self.time:.6g}>"
+
+    def _repr_html_(self) -> str | None:
+        from ..plots.notebook import field_html
+
+        return field_html(self)
 
 
 def piecewise(field: Field) -> Piecewise:
@@ -190,10 +194,6 @@ def piecewise(field: Field) -> Piecewise:
 def whole(field: Field) -> Piecewise:
     """Return a field with all of its pieces on this process."""
     return piecewise(field).whole()
-
-
-def _is_a_time(field: Field) -> bool:
-    return field.name.startswith("arrival")
 
 
 @reader_of.register

@@ -47,6 +47,8 @@ class History:
     newton_iterations : ndarray
     region_means : dict of ndarray
         The mean of u in each of the mesh's regions.
+    dim : int
+        The mesh's dimension.
     """
 
     t: Array
@@ -61,6 +63,7 @@ class History:
     newton_iterations: Array
     front_size: Array
     region_means: Mapping[str, Array] = field(default_factory=dict)
+    dim: int = 1
 
     @property
     def front_speed(self) -> Array:
@@ -88,7 +91,7 @@ class History:
             The name of an attribute. Entropies and the L¹ distance get a logarithmic axis.
         ax : matplotlib.axes.Axes, optional
         **style
-            For matplotlib's ``plot``.
+            ``units`` are as for `Field.plot`. The rest go to matplotlib's ``plot``.
 
         Returns
         -------
@@ -112,14 +115,14 @@ def _rate(values: Array, t: Array) -> Array:
     return np.concatenate([np.gradient(y, x) if len(x) > 1 else [np.nan] for y, x in stretches])
 
 
-COLUMNS = tuple(f.name for f in fields(History) if f.name != "region_means")
+COLUMNS = tuple(f.name for f in fields(History) if f.name not in ("region_means", "dim"))
 #: Those that depend on the threshold, and the others.
 FRONT_COLUMNS = "invaded_area", "front_position", "front_size"
 STEP_COLUMNS = tuple(name for name in COLUMNS if name not in FRONT_COLUMNS)
 
 
 def histories_from_rows(
-    steps: ArrayLike, regions: list[str], fronts: Iterable[ArrayLike]
+    steps: ArrayLike, regions: list[str], fronts: Iterable[ArrayLike], dim: int
 ) -> list[History]:
     """Return a history for each threshold, from rows that are strung together.
 
@@ -134,6 +137,7 @@ def histories_from_rows(
     shared: dict[str, Any] = dict(zip(STEP_COLUMNS, table, strict=False))
     shared["newton_iterations"] = shared["newton_iterations"].astype(int)
     shared["region_means"] = dict(zip(regions, table[len(STEP_COLUMNS) :], strict=True))
+    shared["dim"] = dim
     tables = (columns(rows, len(FRONT_COLUMNS)) for rows in fronts)
     return [History(**shared, **dict(zip(FRONT_COLUMNS, own, strict=True))) for own in tables]
 

@@ -35,6 +35,11 @@ class Piecewise:
         """The whole mesh."""
         return self.space.part.domain
 
+    @property
+    def is_a_time(self) -> bool:
+        """Whether the values are times of arrival, and no densities."""
+        return self.name.startswith("arrival")
+
     def whole(self) -> Piecewise:
         """Return the function with all of its pieces on this process."""
         if self.space.part.is_whole:

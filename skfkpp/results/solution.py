@@ -123,6 +123,11 @@ class Solution:
             f"{stats.steps} steps, {len(self)} saved times>"
         )
 
+    def _repr_html_(self) -> str | None:
+        from ..plots.notebook import solution_html
+
+        return solution_html(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write everything to one file, atomically. `skfkpp.load` reads it back."""
         from ..files.solutions import save
@@ -146,20 +151,28 @@ class Solution:
 
         return plot_solution(self, ax, **options)
 
-    def animate(self, path: str | os.PathLike[str], *, fps: float = 8, **options: Any) -> None:
-        """Write the saved times as an animated GIF.
+    def animate(
+        self, path: str | os.PathLike[str] | None = None, *, fps: float = 8, **options: Any
+    ) -> Any:
+        """Show the saved times as an animated GIF.
 
         Parameters
         ----------
-        path : path-like
+        path : path-like, optional
+            The file to write.
         fps : float, default 8
             Frames a second.
         **options
             As for `Field.plot`.
+
+        Returns
+        -------
+        object or None
+            Without a path, the animation: a notebook plays it, and its ``gif`` holds the bytes.
         """
         from ..plots.animation import animate
 
-        animate(self, path, fps, **options)
+        return animate(self, path, fps, **options)
 
 
 def with_fields(solution: Solution, fields: Sequence[Field]) -> Solution:

@@ -85,7 +85,8 @@ class CellFront(Front):
             (invaded, size), position = self._across_cells(excess), -np.inf
         else:
             (invaded, position), size = self._along_a_line(excess), 0.0
-        if space.part.seams if space.dim == 1 else not space.continuous:
+        may_jump = values.ndim > 1 or not space.continuous
+        if space.part.seams if space.dim == 1 else may_jump:
             size = self._across_cells(self._without_jumps(excess))[1]
         return invaded, size, position
 

@@ -105,7 +105,8 @@ class Recorder:
     def solution(self) -> Solution:
         """Return the run so far."""
         fronts, regions = self._fronts, self._measures.regions
-        histories = histories_from_rows(self._rows, regions, (front.rows for front in fronts))
+        rows = [front.rows for front in fronts]
+        histories = histories_from_rows(self._rows, regions, rows, self.space.dim)
         (threshold, arrival_time, history), *further = [
             Reading(front.threshold, Field(self._arrival(front)), history)
             for front, history in zip(fronts, histories, strict=True)
