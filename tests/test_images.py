@@ -213,6 +213,13 @@ def test_a_field_on_a_turned_grid(dim):
         field.to_image(Image(like.values, affine))
 
 
+def test_points_as_near_to_several_cells_are_found():
+    mesh = image_mesh(unit_cube(np.ones((4, 4, 4))))
+    field = skfkpp.solve(Problem(mesh, 1), "p1-u", t_end=1, dt=0.5).final
+    x = np.random.default_rng(0).integers(0, 65, (3, 20_000)) / 64
+    np.testing.assert_allclose(field(x), 1)
+
+
 def test_an_image_is_a_value():
     values = np.ma.masked_equal([[1, 2], [3, 9]], 9)
     image = Image(values, random_affine(2, 0), crs="EPSG:3035", header={"nodata": 9})

@@ -41,5 +41,6 @@ class Locator:
                     inside = weights.min(axis=0) >= -TOLERANCE
                     cells[at[inside]], reference[:, at[inside]] = cell[inside], weights[1:, inside]
                 pending[i] = points[nearest[:, -1] < len(group)]
-            ranks = range(ranks.stop, 2 * ranks.stop)
+            # From the first again: on a regular mesh, each search breaks ties in its own way.
+            ranks = range(1, 2 * ranks.stop)
         return cells, reference
