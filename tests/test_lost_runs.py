@@ -13,6 +13,7 @@ from threading import Barrier, Event
 
 import numpy as np
 import pytest
+import skfem
 from problems import coarse_on_purpose, interval, irregular
 from test_storage import assert_same
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -314,3 +315,32 @@ def test_a_header_that_promises_too_much_is_refused_at_once(promise, tmp_path):
             np.lib.format.write_array_header_1_0(member, about)
     with pytest.raises(InputError, match=rf"b\.npz is damaged.*too short for (its|the) {promise}"):
         load(tmp_path / "b.npz")
+
+
+def test_solves_and_loads_in_threads_leave_the_streams_alone(tmp_path):
+    seen = set()
+
+    def look(field=None):
+        seen.add((id(sys.stdout), id(sys.stderr)))
+
+    def work(number):
+        files = {"output": tmp_path / f"{number}.pvd", "checkpoint": tmp_path / f"{number}.npz"}
+        solve(smooth(), **STEPS, **files, callback=look, progress=True)
+        return load(files["checkpoint"]).final.time
+
+    look()
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(work, range(3))) == [1] * 3
+    look()
+    assert len(seen) == 1
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_the_advice_for_a_mesh_without_names_works(dim):
+    kind = (skfem.MeshLine1, skfem.MeshTri, skfem.MeshTet)[dim - 1]
+    mesh, walls = kind(kind().p, kind().t), {"left": skfkpp.Flux(1)}
+    with pytest.raises(InputError, match=r"mesh\.with_boundaries\(\{'left': lambda x: x\[0\] == 0"):
+        Problem(mesh, 0.5, boundary=walls)
+    named = mesh.with_boundaries({"left": lambda x: x[0] == 0})
+    mass = solve(Problem(named, 0.5, growth=0, capacity=9, boundary=walls), **STEPS).history.mass
+    assert abs(mass[-1] - mass[0]) == pytest.approx(1)

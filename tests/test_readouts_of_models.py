@@ -7,7 +7,7 @@ from problems import coarse_on_purpose, exact_wave, interval, logistic
 from test_storage import assert_same
 from vtk_reader import point_array, read_series
 
-from skfkpp import Absolute, Add, InputError, Problem, Scale, Schedule, load, solve
+from skfkpp import Absolute, AccuracyWarning, Add, InputError, Problem, Scale, Schedule, load, solve
 
 pytestmark = coarse_on_purpose
 slow = pytest.mark.slow
@@ -203,3 +203,67 @@ def test_a_resume_refuses_another_past_and_takes_another_future(name, past, futu
     with pytest.raises(InputError, match=r"other values of (loss from|Scale|Add).* t = 0\.[2-5]"):
         run({name: past}, **files)
     assert_same(run({name: future}, **files), run({name: future}))
+
+
+@pytest.mark.parametrize("name", ["diffusion", "growth", "capacity", "loss", "velocity"])
+def test_a_resume_notices_a_function_of_time_that_agrees_only_at_first(name, tmp_path):
+    def run(change_from, **more):
+        def coefficient(x, t):
+            value = 1 + np.sin(t) / 2 + max(t - change_from, 0) ** 4 + 0 * x[0]
+            return value[None] if name == "velocity" else value
+
+        return solve(Problem(interval(4), 0.3, **{name: coefficient}), "cg-u", dt=0.1, **more)
+
+    files = {"checkpoint": tmp_path / "c.npz", "resume": True}
+    run(np.inf, t_end=0.5, **files)
+    with pytest.raises(InputError, match=rf"other values of {name} at t = 0\.[34]"):
+        run(0.2, t_end=0.7, **files)
+    assert run(0.5, t_end=0.7, **files).final(0.3) == run(0.5, t_end=0.7).final(0.3)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_run_that_ended_on_an_event_goes_on_after_it(scheme, tmp_path):
+    stepping = {"dt": 0.125, "method": "bdf2", "save_at": [0, 1]}
+    files = {"checkpoint": tmp_path / "c.npz", "resume": True}
+    solve(treated(), scheme, t_end=1, **stepping, **files)
+    resumed = solve(treated(), scheme, t_end=1.5, **stepping, **files)
+    assert_same(resumed, solve(treated(), scheme, t_end=1.5, **stepping))
+
+
+@slow
+@pytest.mark.parametrize(
+    ("scheme", "method"),
+    [("cg-u", None), ("cg-u", "imex"), ("cg-lambda", None), ("p1-lumped", "explicit")],
+)
+def test_a_resume_at_any_step_around_a_pulse_is_bit_for_bit(scheme, method, tmp_path):
+    def source(x, t):
+        return (0.3 < t < 0.35) * (x[0] < 0.2)
+
+    problem = Problem(interval(10), 0, diffusion=0.01, source=source)
+    stepping = {"t_end": 0.6, "rtol": 1e-2, "method": method}
+    files = {"checkpoint": tmp_path / "c.npz", "resume": True}
+    unbroken = solve(problem, scheme, **stepping)
+    for _ in range(unbroken.stats.steps):
+        resumed = solve(problem, scheme, **stepping, **files, callback=lambda field: True)
+    assert unbroken.history.mass[-1] > 0.01
+    assert_same(resumed, unbroken)
+
+
+@slow
+def test_refining_to_an_accuracy_keeps_the_thresholds_and_the_events(tmp_path):
+    thresholds, output = [Absolute(0.3), 0.5], tmp_path / "a.pvd"
+    saving = {"threshold": thresholds, "save_at": [0.6, 1], "output": output}
+    solution = solve(treated(), "p1-lumped", t_end=1, accuracy=0.01, **saving)
+    assert (solution.thresholds, solution.times.tolist()) == (thresholds, [0.6, 1])
+    assert solution.at(1)(0.2) == solution.final(0.2)
+    assert np.isfinite(point_array(read_series(output)[1][1], "arrival_time_0.5K")).any()
+
+
+def test_the_warning_does_not_depend_on_how_a_threshold_is_given():
+    def warning(threshold):
+        problem = Problem(interval(20, 0, 100), lambda x: 200.0 * (x[0] < 10), capacity=200)
+        with pytest.warns(AccuracyWarning) as caught:
+            solve(problem, "p1-lumped", t_end=20, threshold=threshold)
+        return str(caught[0].message)
+
+    assert warning(Absolute(10)) == warning(0.05)

@@ -96,10 +96,9 @@ class Outbox:
         """Move the files that still wait. One that cannot gets another name, and a warning."""
         waiting, self._waiting, kept = self._waiting, {}, list[str]()
         for path, temporary in waiting.items():
+            move = Path.replace if kept else move_patiently  # one wait serves for all
             try:
-                (Path.replace if kept else move_patiently)(
-                    temporary, path
-                )  # one wait serves for all
+                move(temporary, path)
             except PermissionError:
                 with suppress(OSError):
                     temporary = temporary.rename(path.with_stem(f"{path.stem}-{token_hex(3)}"))

@@ -14,7 +14,7 @@ import numpy as np
 from ..algebra.team import Team
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..results.solution import Solution
+from ..results.solution import SAME_TIME, Solution
 from ..space.space import Space
 from .archive import Archive, header_of, reading, write_archive
 from .atomic import Outbox, writable
@@ -29,6 +29,8 @@ SHARE_AT_RISK, SECONDS_AT_RISK = 0.25, 60.0
 FEW_TIMES = 24
 #: Marks that differ by less have the same data. This is the relative change of a single value.
 ROUNDING = 1e-5
+#: So many changed data are named. A course of treatment may have hundreds.
+NAMED = 3
 
 T = TypeVar("T")
 
@@ -44,11 +46,12 @@ class Mark(NamedTuple):
 class Identity(NamedTuple):
     """What a run must share with a checkpoint: `choices` exactly, and `marks` up to rounding.
 
-    Older files have `sums` in place of marks, and only for these are they computed.
+    The marks are a function of the time reached. Older files have `sums` in their place, and only
+    for these are they computed.
     """
 
     choices: dict[str, Any]
-    marks: dict[str, Mark]
+    marks: Callable[[float], dict[str, Mark]]
     sums: Callable[[], dict[str, float]]
 
 
@@ -89,7 +92,7 @@ class Checkpoint:
         began, space, archive = perf_counter(), self.space, pack(solution)
         archive.header["checkpoint"] = {
             "choices": self.identity.choices,
-            "marks": self.identity.marks,
+            "marks": self.identity.marks(_reached(numbers)),
             "t_end": self.t_end,
             "state": numbers,
             "arrays": list(arrays),
@@ -142,7 +145,9 @@ class Checkpoint:
             for name in own | stored
             if stored.get(name) != own.get(name)
         ]
-        differences = differences or [f"other values of {name}" for name in self._changed(about)]
+        if not differences and (changed := self._changed(about)):
+            more = f" and {len(changed) - NAMED} more" if len(changed) > NAMED else ""
+            differences = [f"other values of {'; of '.join(changed[:NAMED])}{more}"]
         if differences:
             raise InputError(
                 f"The checkpoint {self.path} was written with {'; '.join(differences)}. Resume "
@@ -151,15 +156,22 @@ class Checkpoint:
 
     def _changed(self, about: dict[str, Any]) -> list[str]:
         """Return the names of the data that have acted by now, and are not the checkpoint's."""
-        t = max(about["state"]["times"], default=0.0)
-        own = {name: mark for name, mark in self.identity.marks.items() if mark.since <= t}
+        t = _reached(about["state"])
+        own = _acting(self.identity.marks(t), t)
         if "marks" not in about:
             sums = self.identity.sums()
             same = [n for n in sums if np.isclose(about["sums"][n], sums[n], rtol=1e-6, atol=0)]
             return [name for name in own if name not in same]
-        marks = {name: Mark(*numbers) for name, numbers in about["marks"].items()}
-        stored = {name: mark for name, mark in marks.items() if mark.since <= t}
+        stored = _acting({name: Mark(*numbers) for name, numbers in about["marks"].items()}, t)
         return [name for name in own | stored if not _agree(own.get(name), stored.get(name))]
+
+
+def _reached(state: dict[str, Any]) -> float:
+    return max(state["times"], default=0.0)
+
+
+def _acting(marks: dict[str, Mark], t: float) -> dict[str, Mark]:
+    return {name: mark for name, mark in marks.items() if mark.since <= t * (1 + SAME_TIME)}
 
 
 def _agree(a: Mark | None, b: Mark | None) -> bool:

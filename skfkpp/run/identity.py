@@ -35,6 +35,9 @@ from .settings import Settings
 
 #: Values below this count as zero, and those above its inverse as infinite.
 FAINTEST = 1e-300
+#: A function of time is compared at these shares of the time reached. They are uneven, lest they
+#: meet a season always in the same month.
+PAST = 0.0731, 0.2113, 0.3391, 0.4673, 0.6047, 0.7349, 0.8677, 0.9973
 
 
 class Datum(NamedTuple):
@@ -58,7 +61,11 @@ class Datum(NamedTuple):
 def identity(scheme: Scheme, data: InitialData, settings: Settings) -> Identity:
     """Return the choices of a run, and a mark of each of its data."""
     marks = {datum.name: _mark(datum, data.space) for datum in _data(data)}
-    return Identity(_choices(scheme, data, settings), marks, partial(_sums, data))
+
+    def marks_at(t: float) -> dict[str, Mark]:
+        return marks | {datum.name: _mark(datum, data.space) for datum in _past(data, t)}
+
+    return Identity(_choices(scheme, data, settings), marks_at, partial(_sums, data))
 
 
 def _choices(scheme: Scheme, data: InitialData, settings: Settings) -> dict[str, Any]:
@@ -113,6 +120,15 @@ def _later(model: Model, centres: Points) -> Iterator[Datum]:
                 yield Datum(name, np.concatenate([*data.places, data.amounts]), None, t)
             else:
                 yield Datum(name, data(centres, t), "cells", t)
+
+
+def _past(data: InitialData, t: float) -> Iterator[Datum]:
+    """Return the coefficients that are functions of time, each at some times before t."""
+    centres = data.space.part.centres
+    for name, read in data.discretisation.model.coefficients.items():
+        if read.varies:
+            for share in PAST:
+                yield Datum(f"{name} at t = {share * t:.3g}", read(centres, share * t))
 
 
 def _stretches(diffusion: Array, dim: int) -> Array:
