@@ -1,14 +1,31 @@
-"""Files as editors save them, damaged files, and the formats that meshio reads."""
+"""Files as editors save them, damaged files, and the formats that meshio writes."""
 
+import contextlib
+import re
 import subprocess
 import sys
+import tracemalloc
 import unicodedata
+import warnings
 
 import meshio
 import numpy as np
 import pytest
 import skfem
-from mesh_samples import ABAQUS, MSH2, TEXT_FILES, VTK, summary, written
+from mesh_samples import (
+    ABAQUS,
+    DOLFINX,
+    GRID,
+    MEDIT,
+    MSH2,
+    NASTRAN,
+    OFF,
+    SU2,
+    TEXT_FILES,
+    VTK,
+    summary,
+    written,
+)
 
 from skfkpp import InputError
 from skfkpp.mesh import load_mesh
@@ -34,7 +51,15 @@ def test_text_files_however_saved(name, saved, tmp_path):
     assert summary(load_mesh(path)) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("name", ["msh1.msh", "msh2.msh", "msh4.msh", "pieces.vtu"])
+# The others may end after any section, or any line.
+CLOSED = ["msh1.msh", "msh2.msh", "msh4.msh", "pieces.vtu", "freefem.msh", "colours.off"]
+CLOSED += [
+    pytest.param(name, marks=pytest.mark.slow)
+    for name in ("dolfin.xml", "dolfinx.xdmf", "nastran.bdf", "edges.ply")
+]
+
+
+@pytest.mark.parametrize("name", CLOSED)
 def test_a_cut_anywhere_is_refused(name, tmp_path):
     data = TEXT_FILES[name][0].encode().rstrip()
     for size in range(0, len(data), 3):
@@ -42,6 +67,8 @@ def test_a_cut_anywhere_is_refused(name, tmp_path):
             load_mesh(written(tmp_path / name, data[:size]))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error", "ignore::skfkpp.AccuracyWarning")
 @pytest.mark.parametrize("name", TEXT_FILES)
 def test_random_damage_raises_nothing_but_input_errors(name, tmp_path, capfd):
     rng = np.random.default_rng(1)
@@ -63,19 +90,24 @@ THROUGH_MESHIO = [
     *((name, TRIANGLES, {}) for name in ["a.obj", "a.off", "a.ply", "a.stl", "a.nas"]),
     *((name, TETRAHEDRA, {}) for name in ["a.avs", "a.meshb", "a.vol", "a.su2", "a.dat", "a.xml"]),
     *((name, TETRAHEDRA, {}) for name in ["a.med", "a.xdmf", "a.exo", "a.node", "a.h5m"]),
+    *((name, TETRAHEDRA, {}) for name in ["a.lb8.ugrid", "a.vol.gz"]),
     ("a.ply", TRIANGLES, {"binary": False}),
     ("a.stl", TRIANGLES, {"binary": True}),
-    ("a.msh", TETRAHEDRA, {"file_format": "ansys", "binary": False}),
+    *(("a.msh", TETRAHEDRA, {"file_format": "ansys", "binary": b}) for b in (False, True)),
 ]
 
 
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("name", "mesh", "options"), THROUGH_MESHIO)
-def test_other_formats_load_whole_or_not_at_all(name, mesh, options, tmp_path, capfd):
+def through_meshio(path, mesh, options):
     points = np.pad(mesh.p, [(0, 3 - mesh.dim()), (0, 0)]).T
     cells = [("triangle" if mesh.dim() == 2 else "tetra", mesh.t.T)]
-    path = tmp_path / name
-    meshio.write(path, meshio.Mesh(points, cells), **options)
+    with warnings.catch_warnings(action="ignore"):
+        meshio.write(path, meshio.Mesh(points, cells), **options)
+    return path
+
+
+@pytest.mark.parametrize(("name", "mesh", "options"), THROUGH_MESHIO)
+def test_other_formats_load_whole_or_not_at_all(name, mesh, options, tmp_path, capfd, recwarn):
+    path = through_meshio(tmp_path / name, mesh, options)
     capfd.readouterr()
     whole = pytest.approx([1, 2 * mesh.dim()])
     assert list(summary(load_mesh(path)).values())[:2] == whole
@@ -89,6 +121,67 @@ def test_other_formats_load_whole_or_not_at_all(name, mesh, options, tmp_path, c
         else:
             assert list(summary(cut).values())[:2] == whole
     assert capfd.readouterr() == ("", "")
+    assert [str(warning.message) for warning in recwarn] == []
+
+
+@pytest.mark.parametrize(("name", "mesh", "options"), THROUGH_MESHIO)
+def test_a_load_never_swaps_what_threads_share(name, mesh, options, tmp_path):
+    path, seen = through_meshio(tmp_path / name, mesh, options), set()
+
+    def note(*_):
+        seen.add((id(sys.stdout), id(sys.stderr)))
+
+    sys.setprofile(note)
+    try:
+        load_mesh(path)
+    finally:
+        sys.setprofile(None)
+    assert seen == {(id(sys.stdout), id(sys.stderr))}
+
+
+def peak_of_loading(path):
+    tracemalloc.start()
+    try:
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore"):
+            load_mesh(path)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "mesh", "options"), [*((name, None, {}) for name in TEXT_FILES), *THROUGH_MESHIO]
+)
+def test_no_count_makes_a_small_file_take_much_memory(name, mesh, options, tmp_path):
+    path = tmp_path / name
+    through_meshio(path, mesh, options) if mesh else written(path, TEXT_FILES[name][0])
+    load_mesh(path)
+    data = path.read_bytes()
+    numbers = [match.span() for match in re.finditer(rb"(?<![\d.+-])\d+(?![\d.])", data)][:150]
+    changes = [(a, b, huge) for a, b in numbers for huge in (b"100000000", b"1000000000000")]
+    if b"\0" in data:
+        changes = [(at, at + 4, (10**8).to_bytes(4, "little")) for at in range(0, 120, 4)]
+    for start, end, huge in changes:
+        assert peak_of_loading(written(path, data[:start] + huge + data[end:])) < 2e7, start
+
+
+@pytest.mark.parametrize(
+    ("name", "dataset"),
+    [("a.xdmf", "data0"), ("a.h5m", "tstt/nodes/coordinates"), ("a.exo", None)],
+)
+def test_an_array_that_was_never_stored_is_refused(name, dataset, tmp_path):
+    h5py, netcdf = pytest.importorskip("h5py"), pytest.importorskip("netCDF4")
+    path = through_meshio(tmp_path / name, TETRAHEDRA, {})
+    if dataset:
+        with h5py.File(path.with_suffix(".h5") if name == "a.xdmf" else path, "a") as file:
+            del file[dataset]
+            file.create_dataset(dataset, (10**12, 3), float, chunks=(64, 3))
+    else:
+        with netcdf.Dataset(path, "w") as file:
+            file.createVariable("coordx", float, [file.createDimension("num_nodes", 10**12)])
+    with pytest.raises(InputError, match="promise"):
+        load_mesh(path)
 
 
 @pytest.mark.parametrize(
@@ -111,10 +204,50 @@ def test_other_formats_load_whole_or_not_at_all(name, mesh, options, tmp_path, c
         ("a.inp", "*Include, input=nodes.inp\n", "missing.*nodes.inp"),
         ("a.obj", "v 0 0 0\nv 1 0 1\nv 0 1 1\nf 1 2 3\n", "tilted"),
         ("a.obj", "v 0 0 0\n", "no cells"),
+        ("a.obj", "v 0 0 0\nv 1 0 0\nv 1 1 0\nf 1 2 3\nf ", "truncated"),
+        ("a.off", OFF.replace("6 2", "1000000000000 2"), "promise"),
+        ("a.vtk", GRID.replace("3 3 1", "9999 9999 9999"), "do not fit"),
+        ("a.vtk", GRID.replace("3 3 1", "9999 9999 9999").partition("CELL")[0], "without data"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(name, content, cause, tmp_path):
     with pytest.raises(InputError, match=f"{name}.*{cause}"):
+        load_mesh(written(tmp_path / name, content))
+
+
+TECPLOT_ZONE = "ZONE N=3, E=1, F=FEPOINT, ET=TRIANGLE\n0 0\n1 0\n0 1\n1 2 3\n"
+FLUENT = "(2 2)\n(10 (1 1 3 1 2)(\n0 0\n1 0\n0 1))\n(12 (2 1 1 1 1))\n(13 (3 1 3 3 2)(\n1 2 1 0\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "feature"),
+    [
+        *(
+            ("a.inp", f"{ABAQUS}*{keyword}\n1, 2\n", keyword)
+            for keyword in ("ELGEN", "Ngen", "N Fill", "NCOPY", "NMAP", "elcop", "Imperfection")
+        ),
+        ("a.inp", ABAQUS.replace("*Node", "*Node, system=S"), "SYSTEM=S"),
+        ("a.inp", ABAQUS.replace("CPE3", "CPE3, offset=10"), "offset"),
+        ("a.inp", ABAQUS.replace("3, 2.,", "3, <width>,"), "PARAMETER"),
+        ("a.inp", ABAQUS.replace("CPE3", "U1"), "type U1"),
+        ("a.bdf", NASTRAN.replace("grid,2,0", "grid,2,4"), "coordinate system 4"),
+        ("a.bdf", NASTRAN.replace("CROD", "GRDSET,,4\nCROD"), "coordinate system 4"),
+        ("a.bdf", NASTRAN.replace("CROD", "=,*1,=,*1.\nCROD"), "card ="),
+        ("a.bdf", NASTRAN.replace("CTRIA3,4", "CTRAX3,4"), "CTRAX3"),
+        ("a.dat", "VARIABLES = X, Y\n" + 2 * TECPLOT_ZONE, "more than one zone"),
+        ("a.su2", "NZONE= 2\n" + SU2, "more than one zone"),
+        ("a.msh", FLUENT + "2 3 1 0\n3 1 1 0))\n", "given by their faces"),
+        ("a.msh", MSH2.replace("2.2 0", "3 0"), "version 3"),
+        ("a.mesh", MEDIT.replace("Triangles", "TrianglesP3"), "trianglesp3"),
+        ("a.off", OFF.replace("COFF", "4OFF"), "4OFF"),
+        ("a.obj", "v 0 0 0\nsurf 0 1 0 1 1\n", "surf"),
+        ("a.xdmf", DOLFINX.replace('"XY"', '"Polar"'), "POLAR"),
+        ("a.xdmf", DOLFINX.replace('"6 2"', '"6 2" ItemType="Function"'), "function"),
+    ],
+    ids=lambda value: value if len(value) < 30 else "",
+)
+def test_what_would_change_the_geometry_is_refused_by_name(name, content, feature, tmp_path):
+    with pytest.raises(InputError, match=f"{feature}.*which skfkpp does not read"):
         load_mesh(written(tmp_path / name, content))
 
 

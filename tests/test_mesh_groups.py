@@ -104,6 +104,42 @@ def test_an_abaqus_instance_is_moved_and_turned(tmp_path):
     assert face_centre(mesh, "far") == pytest.approx([9.5, 2])
 
 
+@pytest.mark.parametrize(
+    ("system", "far_corner"),
+    [
+        ("10, 20, 0", (12, 21)),
+        ("10, 20, 0, 10, 25, 0", (9, 22)),
+        ("10, 20, 0, 10, 25, 0\n13, 27, 0", (11, 22)),
+        ("10, 20, 0\n*System", (2, 1)),
+    ],
+)
+def test_abaqus_nodes_are_in_their_local_system(system, far_corner, tmp_path):
+    text = ABAQUS.replace("*Node", f"*System\n{system}\n*Node") + "*Nset, nset=far\n6\n"
+    mesh = load_mesh(written(tmp_path / "a.inp", text))
+    assert summary(mesh) == pytest.approx(RECTANGLE)
+    assert mesh.p[:, mesh.point_data["far"] == 1].ravel() == pytest.approx(far_corner)
+
+
+def test_abaqus_cylinders_continued_lines_and_short_options(tmp_path):
+    text = "*NODE, SYSTEM=C,\n1, 2, 0\n2, 2, 90\n3, 2, 180\n4, 2, 270\n"
+    text += "*ELEMENT, TYPE=CPS3,\n** a comment\n ELSET=all\n1, 1, 2, 3\n2, 1, 3, 4\n"
+    text += "*ELSET, ELSET=top\n1\n*SURFACE, NAME=free\ntop,\n*NSET, NSET=of top, ELSET=top\n"
+    text += "*NSET, NSET=every, GEN\n1, 1000000000000\n"
+    side = np.sqrt(8)
+    expected = {"volume": 8, "surface": 4 * side, "region all": 8, "region top": 4}
+    expected |= {"boundary free": 2 * side, "boundary of top": 2 * side, "boundary every": 4 * side}
+    assert summary(load_mesh(written(tmp_path / "a.inp", text))) == pytest.approx(expected)
+
+
+def test_an_abaqus_part_and_its_assembly_have_their_own_names(tmp_path):
+    text = f"*Part, name=p\n{ABAQUS}*End Part\n*Assembly, name=a\n*Instance, name=i, part=p\n"
+    text += "*End Instance\n*Elset, elset=pré, instance=i\n21,\n*Surface, name=côte\npré, S1\n"
+    mesh = load_mesh(written(tmp_path / "a.inp", text + "*End Assembly\n"))
+    of_part = {"region i.pré": 1, "boundary i.côte": 1}
+    assert summary(mesh) == pytest.approx(RECTANGLE | of_part | {"region pré": 0.5})
+    assert face_centre(mesh, "côte") == pytest.approx([1.5, 0])
+
+
 @pytest.mark.parametrize("layout", ["NETCDF3_64BIT_OFFSET", "NETCDF4"])
 @pytest.mark.parametrize("title", ["", "a long header " * 300], ids=["short", "long"])
 def test_exodus_blocks_sides_and_variables(layout, title, tmp_path):
@@ -157,6 +193,7 @@ def test_med_families(tmp_path):
 VTK_WRITERS = [
     *((".vtk", {"FileVersion": v, "FileType": t}) for v in (42, 51) for t in (1, 2)),
     *((".vtu", {"DataMode": m, "CompressorType": c}) for m, c in [(0, 0), (1, 0), (1, 1), (2, 3)]),
+    (".vtu", {"CompressorType": 2}),
     (".vtu", {"EncodeAppendedData": False, "CompressorType": 0, "ByteOrder": 0}),
     (".vtu", {"EncodeAppendedData": False, "HeaderType": 64}),
 ]
@@ -205,6 +242,67 @@ def test_files_written_by_vtk(dim, suffix, settings, tmp_path):
     assert np.array_equal(mesh.cell_data["D"], np.floor(centres(mesh)[0]) + 0.5)
 
 
+def written_by_vtk(data, path, **settings):
+    from vtkmodules import vtkIOLegacy, vtkIOXML
+
+    kinds = {".vtk": vtkIOLegacy.vtkDataSetWriter, ".vtu": vtkIOXML.vtkXMLUnstructuredGridWriter}
+    kinds[path.suffix](input_data=data, file_name=str(path), **settings).Write()
+    return path
+
+
+@pytest.mark.parametrize("settings", [{"file_version": 42}, {"file_type": 2}])
+@pytest.mark.parametrize("kind", ["vtkImageData", "vtkRectilinearGrid", "vtkStructuredGrid"])
+def test_grids_written_by_vtk_lose_their_blanked_cells(kind, settings, tmp_path):
+    model = pytest.importorskip("vtkmodules.vtkCommonDataModel")
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonCore import vtkPoints
+
+    axes = [np.array([1.0, 2, 3, 4]), np.array([5.0, 7, 9]), np.array([0.0, 3])]
+    points = np.array([(x, y, z) for z in axes[2] for y in axes[1] for x in axes[0]])
+    grid = getattr(model, kind)()
+    grid.SetDimensions(4, 3, 2)
+    if kind == "vtkImageData":
+        grid.origin, grid.spacing = (1, 5, 0), (1, 2, 3)
+    elif kind == "vtkRectilinearGrid":
+        grid.x_coordinates, grid.y_coordinates, grid.z_coordinates = map(numpy_to_vtk, axes)
+    else:
+        grid.SetPoints(vtkPoints(data=numpy_to_vtk(points)))
+    grid.GetPointData().SetVectors(numpy_to_vtk(points))
+    grid.BlankCell(0)
+    grid.BlankPoint(23)
+    mesh = load_mesh(written_by_vtk(grid, tmp_path / "a.vtk", **settings))
+    assert summary(mesh) == pytest.approx({"volume": 24, "surface": 58})
+    assert np.array_equal(mesh.point_data["vectors"], mesh.p)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "settings"), [(".vtk", {}), (".vtk", {"file_type": 2}), (".vtu", {})]
+)
+@pytest.mark.parametrize(
+    ("names", "values", "expected"),
+    [
+        ("XX YY ZZ XY XZ YZ", [1, 2, 3, 4, 5, 6], [[1, 4, 5], [4, 2, 6], [5, 6, 3]]),
+        ("D11 D12 D13 D22 D23 D33", [1, 4, 5, 2, 6, 3], [[1, 4, 5], [4, 2, 6], [5, 6, 3]]),
+        ("xx yx zx xy yy zy xz yz zz", range(9), [[0, 3, 6], [1, 4, 7], [2, 5, 8]]),
+        ("Z Y X", [1, 2, 3], [3, 2, 1]),
+        ("red green blue", [1, 2, 3], [1, 2, 3]),
+    ],
+)
+def test_components_go_by_their_names(names, values, expected, suffix, settings, tmp_path):
+    model = pytest.importorskip("vtkmodules.vtkCommonDataModel")
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkFiltersCore import vtkAppendFilter
+
+    image, array = model.vtkImageData(), numpy_to_vtk(np.array([values], dtype=float), deep=True)
+    image.SetDimensions(2, 2, 2)
+    array.SetName("D")
+    for k, name in enumerate(names.split()):
+        array.SetComponentName(k, name)
+    image.GetCellData().AddArray(array)
+    path = written_by_vtk(vtkAppendFilter()(image), tmp_path / f"a{suffix}", **settings)
+    assert load_mesh(path).cell_data["D"][..., 0].tolist() == expected
+
+
 @pytest.fixture(scope="module")
 def gmsh():
     """Mesh a slab of second-order hexahedra and wedges, [0, 2] x [0, 1] x [0, 3]."""
@@ -235,6 +333,7 @@ def gmsh():
 @pytest.mark.parametrize(
     ("version", "binary", "extra"),
     [(2.2, 0, ""), (2.2, 1, ""), (4.0, 0, ""), (4.1, 0, ""), (4.1, 1, "")]
+    + [(2.2, binary, "parametric") for binary in (0, 1)]
     + [(4.1, binary, extra) for extra in ("parametric", "partitioned") for binary in (0, 1)],
 )
 def test_files_written_by_gmsh(gmsh, version, binary, extra, tmp_path):
@@ -250,3 +349,13 @@ def test_files_written_by_gmsh(gmsh, version, binary, extra, tmp_path):
         mesh = load_mesh(tmp_path / "a.msh")
     expected = {"volume": 6, "surface": 22, "region slab": 6, "region 2": 6}
     assert summary(mesh) == pytest.approx(expected | {"boundary base": 2, "boundary 2": 22})
+
+
+@pytest.mark.parametrize(("suffix", "fields"), [*((".bdf", k) for k in range(3)), (".inp", 0)])
+def test_other_formats_written_by_gmsh(gmsh, suffix, fields, tmp_path):
+    gmsh.option.setNumber("Mesh.BdfFieldFormat", fields)
+    gmsh.write(str(tmp_path / f"a{suffix}"))
+    with pytest.warns(AccuracyWarning, match="straightened"):
+        mesh = load_mesh(tmp_path / f"a{suffix}")
+    assert (volume(mesh), surface(mesh)) == pytest.approx((6, 22))
+    assert surface(mesh, "1" if suffix == ".bdf" else "base") == pytest.approx(2)

@@ -20,6 +20,9 @@ DIMENSION = {
     "hexahedron": 3,
 }
 
+#: The simplex of each dimension.
+SIMPLICES = ("vertex", "line", "triangle", "tetra")
+
 CORNERS = {
     "vertex": 1,
     "line": 2,
@@ -81,7 +84,7 @@ class Block:
     @classmethod
     def from_nodes(cls, shape: str, nodes: np.ndarray, ids: np.ndarray) -> Block:
         """Keep the corners, which every format lists first, of a row of nodes per cell."""
-        count = CORNERS.get(shape, nodes.shape[1])
+        count = CORNERS.get(shape, max(nodes.shape[1], 3))
         if nodes.shape[1] < count:
             raise ValueError(f"a {shape} has {nodes.shape[1]} nodes and needs {count}")
         corners = nodes[:, :count].T.astype(np.int64)

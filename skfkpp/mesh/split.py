@@ -9,7 +9,7 @@ import numpy as np
 import skfem
 from scipy import sparse
 
-from .cells import Block, used_points
+from .cells import SIMPLICES, Block, used_points
 from .checks import Report, check_simplices, warn_of
 from .polygons import split_polygons
 from .solids import edge_keys, split_solids
@@ -45,7 +45,7 @@ def split(p: np.ndarray, blocks: Sequence[Block], report: Report = warn_of) -> S
     rows = [sparse.eye_array(count, format="csr")[used]]
     pieces, parents = [], []
     for block in blocks:
-        if block.shape in ("line", "triangle", "tetra"):
+        if block.shape in SIMPLICES:
             t, cells = block.corners, np.arange(len(block.ids))
         elif block.dim == 2:
             t, cells = split_polygons(p, block.corners)

@@ -9,118 +9,113 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.errors import InputError
 from .abaqus_cards import Card, element_type, read_cards
-from .raw import Labels, RawMesh
+from .abaqus_frames import coordinates, placed
+from .abaqus_sets import Members, Sets, positions, public_name
+from .raw import Labels, RawMesh, unsupported
 
 # Abaqus numbers the bases of a solid first, and `Block.faces` lists them last.
 _BASES = {"tetra": 1, "pyramid": 1, "wedge": 2, "hexahedron": 2}
 
 
-class _Sets:
-    """Sets of labels, under names whose case does not matter."""
-
-    def __init__(self) -> None:
-        self.members: dict[str, list[int]] = {}
-        self.public: dict[str, str] = {}
-
-    def add(self, name: str, labels: list[int], internal: bool = False) -> None:
-        self.members.setdefault(name.upper(), []).extend(labels)
-        if not internal:
-            self.public.setdefault(name.upper(), name)
-
-    def find(self, field: str) -> list[int]:
-        for key in (field.upper(), field.upper().partition(".")[2]):  # or instance.name
-            if key.isdigit() or key in self.members:
-                return self.members[key] if key in self.members else [int(key)]
-        raise ValueError(f"set {field!r} is used but never defined")
-
-    def listed(self, card: Card) -> list[int]:
-        if "GENERATE" not in card.options:
-            return [label for row in card.rows for item in row if item for label in self.find(item)]
-        ranges = ([*map(int, row), 1] for row in card.rows)
-        return [label for r in ranges for label in range(r[0], r[1] + 1, r[2])]
-
-
 def read_abaqus(path: Path) -> RawMesh:
     """Read an Abaqus file of one part, with its element sets, node sets and surfaces."""
-    cards = read_cards(path)
-    nodes: dict[int, list[float]] = {}
-    elements, sides = [], []
-    node_sets, element_sets = _Sets(), _Sets()
-    in_assembly = False
+    cards, part = read_cards(path), _Part()
+    instance = _only_instance(cards)
     for card in cards:
-        keyword, options, rows = card
-        if keyword in ("END INSTANCE", "END ASSEMBLY"):
-            in_assembly = keyword == "END INSTANCE"
-        elif in_assembly and keyword in ("NODE", "ELEMENT", "NSET") and "INSTANCE" not in options:
-            continue  # reference points and connectors, which have labels of their own
-        elif keyword == "NODE":
-            new = {int(row[0]): [_real(x) for x in [*row, "", ""][1:4]] for row in rows}
-            nodes |= new
-            if "NSET" in options:
-                node_sets.add(options["NSET"], list(new))
-        elif keyword == "ELEMENT":
-            shape, width = element_type(options["TYPE"])
-            table = np.array([field for row in rows for field in row if field], dtype=np.int64)
-            if len(table) % (1 + width):
-                raise ValueError(f"an element of type {options['TYPE']} lacks some of its nodes")
-            table = table.reshape(-1, 1 + width)
-            # The middle node of a line comes between its ends.
-            elements.append(
-                (shape, table[:, [0, 1, 3, 2]] if (shape, width) == ("line", 3) else table)
-            )
-            if "ELSET" in options:
-                element_sets.add(options["ELSET"], table[:, 0].tolist())
-        elif keyword in ("NSET", "ELSET"):
-            sets = node_sets if keyword == "NSET" else element_sets
-            sets.add(options[keyword], sets.listed(card), "INTERNAL" in options)
-        elif keyword == "SURFACE" and options.get("TYPE", "").upper() == "NODE":
-            node_sets.add(options["NAME"], [n for row in rows for n in node_sets.find(row[0])])
-        elif keyword == "SURFACE" and options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
-            faces = (row for row in rows if row[1:] and row[1][1:].isdigit())
-            sides += [(options["NAME"], element_sets.find(r[0]), int(r[1][1:])) for r in faces]
-    if not nodes or not elements:
+        part.add(card)
+    if not part.nodes or not part.elements:
         return RawMesh()
 
-    raw = RawMesh(_placed(np.array(list(nodes.values())), cards))
-    node = Labels("node", np.array(list(nodes)))
-    element = Labels("element", np.concatenate([table[:, 0] for _, table in elements]))
-    for shape, table in elements:
+    labels = np.array(list(part.nodes))
+    raw = RawMesh(placed(np.array(list(part.nodes.values())), instance))
+    node = Labels("node", labels)
+    element = Labels("element", np.concatenate([table[:, 0] for _, table in part.elements]))
+    for shape, table in part.elements:
         raw.add_cells(shape, node(table[:, 1:]))
-    for sets, find, found in (
-        (node_sets, node, raw.point_sets),
-        (element_sets, element, raw.cell_sets),
-    ):
-        found += [(name, find(np.array(sets.members[key]))) for key, name in sets.public.items()]
-    for name, labels, side in sides:
-        for block in raw.blocks:
-            chosen = np.isin(block.ids, element(np.array(labels)))
-            if chosen.any():
-                face = block.faces[side - 1 - _BASES.get(block.shape, 0)]
-                raw.face_sets.append((name, block.corners[face][:, chosen]))
+    for card in part.nodes_of_elements:
+        cells = positions(part.element_sets.find(card, card.options["ELSET"]), element)
+        corners = (block.corners[:, np.isin(block.ids, cells)].ravel() for block in raw.blocks)
+        part.node_sets.add(card, card.options["NSET"], [labels[some] for some in corners])
+    prefix = instance.options.get("NAME", "part")
+    raw.point_sets = part.node_sets.named(prefix, node)
+    raw.cell_sets = part.element_sets.named(prefix, element)
+    keys = [(card.in_assembly, card.options["NAME"].upper()) for card in part.surfaces]
+    names = {key: card.options["NAME"] for key, card in zip(keys, part.surfaces, strict=True)}
+    for key, card in zip(keys, part.surfaces, strict=True):
+        _add_surface(raw, public_name(key, names, prefix), card, part.element_sets, element)
     return raw
 
 
-def _real(field: str) -> float:
-    return float(field.upper().replace("D", "E") or 0)
+class _Part:
+    """What the cards have defined so far, by label."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[int, np.ndarray] = {}
+        self.elements: list[tuple[str, np.ndarray]] = []
+        self.node_sets, self.element_sets = Sets(), Sets()
+        #: The cards that must wait until all elements are known.
+        self.surfaces: list[Card] = []
+        self.nodes_of_elements: list[Card] = []
+        self._system: Card | None = None
+
+    def add(self, card: Card) -> None:
+        keyword, options = card.keyword, card.options
+        if keyword in ("SYSTEM", "END PART"):
+            self._system = card
+        elif keyword == "NODE":
+            labels = [] if card.is_foreign else [int(row[0]) for row in card.rows]
+            self.nodes |= zip(labels, coordinates(card, self._system), strict=False)
+            if "NSET" in options:
+                self.node_sets.add(card, options["NSET"], [labels])
+        elif keyword == "ELEMENT":
+            self.elements += (new := [] if card.is_foreign else [_elements(card)])
+            if "ELSET" in options:
+                self.element_sets.add(card, options["ELSET"], [table[:, 0] for _, table in new])
+        elif keyword == "NSET" and "ELSET" in options:
+            self.nodes_of_elements.append(card)
+            self.node_sets.add(card, options["NSET"], [])
+        elif keyword in ("NSET", "ELSET"):
+            sets = self.node_sets if keyword == "NSET" else self.element_sets
+            sets.add(card, options[keyword], sets.listed(card))
+        elif keyword == "SURFACE" and not {"COMBINE", "CROP"} & options.keys():
+            if (kind := options.get("TYPE", "ELEMENT").upper()) == "ELEMENT":
+                self.surfaces.append(card)
+            for row in card.rows if kind == "NODE" else []:
+                self.node_sets.add(card, options["NAME"], self.node_sets.find(card, row[0]))
 
 
-def _placed(points: np.ndarray, cards: list[Card]) -> np.ndarray:
-    """Move and turn the points as their instance says."""
+def _only_instance(cards: list[Card]) -> Card:
     instances = [card for card in cards if card.keyword == "INSTANCE"]
     if len(instances) > 1 or sum(card.keyword == "PART" for card in cards) > 1:
-        raise InputError(
-            "It has several parts or instances, which is not supported. Export it without "
-            "parts and assemblies, or merge them into one part."
+        raise unsupported(
+            "several parts or instances",
+            "Export it without parts and assemblies, or merge them into one part.",
         )
-    rows = [np.array([_real(x) for x in row]) for card in instances for row in card.rows]
-    if rows:
-        points = points + np.pad(rows[0], (0, 3 - len(rows[0])))
-    if rows[1:]:
-        from scipy.spatial.transform import Rotation
+    return instances[0] if instances else Card("INSTANCE", {}, [])
 
-        origin, axis, angle = rows[1][:3], rows[1][3:6] - rows[1][:3], rows[1][6]
-        turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * angle, degrees=True)
-        points = origin + turn.apply(points - origin)
-    return points
+
+def _elements(card: Card) -> tuple[str, np.ndarray]:
+    """Return the shape of a card's elements, and a row of the label and the nodes of each."""
+    shape, width = element_type(card.options["TYPE"])
+    table = np.array([field for row in card.rows for field in row if field], dtype=np.int64)
+    if len(table) % (1 + width):
+        raise ValueError(f"an element of type {card.options['TYPE']} lacks some of its nodes")
+    table = table.reshape(-1, 1 + width)
+    # The middle node of a line comes between its ends.
+    return shape, table[:, [0, 1, 3, 2]] if (shape, width) == ("line", 3) else table
+
+
+def _add_surface(raw: RawMesh, name: str, card: Card, sets: Sets, element: Labels) -> None:
+    """Add the faces that a surface lists by elements and sides. No side means the free ones."""
+    sides: dict[str, list[Members]] = {}
+    for row in card.rows:
+        sides.setdefault("".join(row[1:2])[1:], []).extend(sets.find(card, row[0]))
+    for side, members in sides.items():
+        cells = positions(members, element)
+        if not side:
+            raw.skin_sets.append((name, cells))
+        for block in raw.blocks if side.isdigit() else []:
+            if (chosen := np.isin(block.ids, cells)).any():
+                face = block.faces[int(side) - 1 - _BASES.get(block.shape, 0)]
+                raw.face_sets.append((name, block.corners[face][:, chosen]))

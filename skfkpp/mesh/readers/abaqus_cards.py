@@ -6,7 +6,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from .stream import file_bytes, text
+from .raw import unsupported
+from .stream import file_text
 
 _SHAPES: dict[str, dict[str, tuple[int, ...]]] = {
     r"[A-Z]*C3D(\d+)": {
@@ -21,6 +22,17 @@ _SHAPES: dict[str, dict[str, tuple[int, ...]]] = {
     },
     r"(?:T[23]D|R2D|DC1D)(\d)": {"line": (2, 3)},
 }
+#: The keywords that make or move nodes and elements without listing them.
+_GENERATORS = (
+    *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPERFECTION", "IMPORT", "ADJUST"),
+    *("PARAMETER SHAPE VARIATION", "SYMMETRIC MODEL GENERATION"),
+)
+_KEYWORDS = (
+    *("NODE", "ELEMENT", "NSET", "ELSET", "SURFACE", "SYSTEM", "INCLUDE", "PART", "END PART"),
+    *("INSTANCE", "END INSTANCE", "PARAMETER", *_GENERATORS),
+)
+_OPTIONS = ("NSET", "ELSET", "GENERATE", "INPUT", "INSTANCE", "INTERNAL", "SYSTEM", "TYPE", "NAME")
+EXPORT = "Import it into Abaqus/CAE, and export it again with every node and element listed."
 
 
 class Card(NamedTuple):
@@ -29,20 +41,29 @@ class Card(NamedTuple):
     keyword: str
     options: dict[str, str]
     rows: list[list[str]]
+    in_assembly: bool = False
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether its labels are the assembly's own, of reference points and connectors."""
+        return self.in_assembly and "INSTANCE" not in self.options
 
 
 def read_cards(path: Path) -> list[Card]:
     """Return the cards of a file and of the files it includes."""
     cards: list[Card] = []
     _extend(cards, path)
-    return cards
+    keywords = [card.keyword for card in cards]
+    last = keywords.index("END INSTANCE") if "END INSTANCE" in keywords else len(cards)
+    return cards[:last] + [card._replace(in_assembly=True) for card in cards[last:]]
 
 
 def _extend(cards: list[Card], path: Path) -> None:
-    lines = (line.strip() for line in text(file_bytes(path)).splitlines())
-    for line in lines:
-        if not line or line.startswith("**"):
-            continue
+    lines = (line.strip() for line in file_text(path).splitlines())
+    content = "\n".join(line for line in lines if line and not line.startswith("**"))
+    # A keyword line that ends in a comma goes on, unless numbers follow.
+    content = re.sub(r"(?m)^\*(.*,\n(?=[A-Za-z]))+", lambda m: m[0].replace("\n", ""), content)
+    for line in content.splitlines():
         if not line.startswith("*"):
             if cards:
                 cards[-1].rows.append(
@@ -51,12 +72,21 @@ def _extend(cards: list[Card], path: Path) -> None:
             continue
         keyword, *fields = re.findall(r'(?:"[^"]*"|[^,])+', line)
         pairs = (field.partition("=") for field in fields)
-        options = {key.strip().upper(): value.strip(' \t"') for key, _, value in pairs}
-        keyword = " ".join(keyword[1:].upper().split())
+        options = {_in_full(key, _OPTIONS): value.strip(' \t"') for key, _, value in pairs}
+        keyword = _in_full(keyword[1:], _KEYWORDS)
+        if keyword in _GENERATORS or (keyword == "ELEMENT" and {"OFFSET", "FILE"} & {*options}):
+            raise unsupported(f"the keyword line {line!r}", EXPORT)
         if keyword != "INCLUDE":
             cards.append(Card(keyword, options, []))
         if keyword in ("INCLUDE", "NODE", "ELEMENT") and "INPUT" in options:
             _extend(cards, path.parent / options["INPUT"].replace("\\", "/"))
+
+
+def _in_full(word: str, known: tuple[str, ...]) -> str:
+    """Spell out a keyword or an option: Abaqus ignores its blanks, and lets it be cut short."""
+    word = "".join(word.upper().split())
+    found = [name for name in known if name.replace(" ", "").startswith(word)]
+    return found[0] if len(found) == 1 and len(word) > 2 else word
 
 
 def element_type(name: str) -> tuple[str, int]:
@@ -70,4 +100,4 @@ def element_type(name: str) -> tuple[str, int]:
         for shape, counts in shapes.items():
             if (match := re.match(pattern, name)) and int(match[1]) in counts:
                 return shape, int(match[1])
-    raise ValueError(f"Abaqus element type {name} is not supported")
+    raise unsupported(f"elements of the type {name}", "Mesh it with ordinary continuum elements.")

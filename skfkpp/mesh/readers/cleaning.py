@@ -26,7 +26,8 @@ def varying_axes(x: np.ndarray, dim: int) -> np.ndarray:
             raise InputError(f"It is a tilted {kind} in space. Rotate it to lie along {flat}.")
         raise InputError(
             f"It is a curved {kind}, on which the equation is not solved. Mesh what it encloses. "
-            "(Where there are physical groups, gmsh saves only their cells: give the domain one.)"
+            "(Where there are physical groups, gmsh saves only their cells: give the domain one. "
+            "A file of FEniCS's markers goes second, as in load_mesh(mesh, markers).)"
         )
     return np.sort(order[:dim])
 

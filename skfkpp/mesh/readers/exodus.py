@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .raw import RawMesh
-from .stream import text
+from .raw import RawMesh, unsupported
+from .stream import check_stored, text
 
 _TAIL = 1 << 16
 _SHAPES = {
@@ -29,26 +30,28 @@ def read_exodus(path: Path) -> RawMesh:
     """Read an Exodus file: blocks, side sets, node sets, and the last step of its variables."""
     data = path.read_bytes()
     if not data.startswith(b"CDF"):
-        with _opened(data) as file:
+        with _opened(data, path) as file:
             return _read(file.variables)
     # Classic netCDF does not notice that a file is cut short, and reads ahead even in a whole
     # one. So the file gets a tail, and is whole if no variable depends on what the tail holds.
-    with _opened(data + b"\0" * _TAIL) as file:
+    with _opened(data + b"\0" * _TAIL, path) as file:
         raw, ends = _read(file.variables), _last_values(file)
-    with _opened(data + b"\1" * _TAIL) as file:
+    with _opened(data + b"\1" * _TAIL, path) as file:
         if _last_values(file) != ends:
             raise EOFError
     return raw
 
 
 @contextmanager
-def _opened(data: bytes) -> Iterator[Any]:
+def _opened(data: bytes, path: Path) -> Iterator[Any]:
     import netCDF4
 
     try:
         with netCDF4.Dataset("exodus", memory=data) as file:
             file.set_auto_mask(False)
             file.set_auto_chartostring(False)
+            for variable in file.variables.values():
+                check_stored(math.prod(variable.shape), path)
             yield file
     except (OSError, RuntimeError) as error:
         if "Operation not permitted" in str(error):  # netCDF's words for the end of its memory
@@ -73,7 +76,7 @@ def _read(variables: dict[str, Any]) -> RawMesh:
         kind = nodes.elem_type.upper()
         shape = next((shape for shape, keys in _SHAPES.items() if kind.startswith(keys)), None)
         if shape is None:
-            raise ValueError(f"Exodus element type {kind} is not supported")
+            raise unsupported(f"elements of the type {kind}", "Split them into simplices first.")
         shape = "triangle" if shape == "quad" and nodes.shape[1] in (3, 6) else shape
         blocks[number] = raw.add_cells(shape, nodes[:] - 1)
         raw.cell_sets.append((name, blocks[number]))

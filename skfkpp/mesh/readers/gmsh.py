@@ -12,8 +12,15 @@ from pathlib import Path
 import numpy as np
 
 from ..cells import DIMENSION
-from .gmsh_sections import Elements, Layout, read_elements, read_entities, read_nodes
-from .raw import Labels, RawMesh
+from .gmsh_sections import (
+    Elements,
+    Layout,
+    read_elements,
+    read_entities,
+    read_nodes,
+    read_parametric_nodes,
+)
+from .raw import Labels, RawMesh, unsupported
 from .stream import Stream, file_bytes
 
 
@@ -41,6 +48,8 @@ def read_gmsh(path: Path) -> RawMesh:
             entities |= read_entities(stream, layout, partitioned=section != "Entities")
         elif section in ("Nodes", "NOD"):
             nodes += read_nodes(stream, layout)
+        elif section == "ParametricNodes":
+            nodes.append(read_parametric_nodes(stream))
         elif section in ("Elements", "ELM"):
             elements += read_elements(stream, layout, entities)
         elif section in ("NodeData", "ElementData"):
@@ -72,7 +81,7 @@ def read_gmsh(path: Path) -> RawMesh:
 def _read_format(stream: Stream) -> Layout:
     version, binary, size = stream.line().split()
     if not 2 <= float(version) <= 4.1 or int(float(version)) == 3:
-        raise ValueError(f"MSH version {version} is not one of 1, 2, 4.0 and 4.1")
+        raise unsupported(f"the MSH version {version}", "Save it in version 2.2 or 4.1.")
     if int(binary):
         stream.byte_order = "<"
         if stream.integer() != 1:

@@ -3,14 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from ..cells import CORNERS
+from .raw import unsupported
 from .stream import Stream
+
+#: The nodes of each type of element, by its shape and its number.
+_TYPES = {
+    "vertex": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21}
+    | {42: 28, 43: 36, 44: 45, 45: 55, 46: 66},
+    "quad": {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20}
+    | {47: 49, 48: 64, 49: 81, 50: 100, 51: 121},
+    "tetra": {4: 4, 11: 10, 29: 20, 30: 35, 31: 56, 32: 22, 33: 28, 137: 16}
+    | {71: 84, 72: 120, 73: 165, 74: 220, 75: 286},
+    "hexahedron": {5: 8, 12: 27, 17: 20, 92: 64, 93: 125, 94: 216, 99: 32, 100: 44, 101: 56}
+    | {95: 343, 96: 512, 97: 729, 98: 1000},
+    "wedge": {6: 6, 13: 18, 18: 15, 90: 40, 91: 75, 106: 126, 111: 24, 112: 33, 113: 42}
+    | {107: 196, 108: 288, 109: 405, 110: 550},
+    "pyramid": {7: 5, 14: 14, 19: 13, 118: 30, 119: 55, 120: 91, 125: 21, 126: 29, 127: 37},
+}
 
 
 class Layout(NamedTuple):
@@ -70,6 +86,16 @@ def read_nodes(stream: Stream, layout: Layout) -> Iterator[tuple[np.ndarray, np.
         yield labels, x[:, :3]
 
 
+def read_parametric_nodes(stream: Stream) -> tuple[np.ndarray, np.ndarray]:
+    """Return the labels and coordinates of the nodes of MSH 2, saved with their parameters."""
+    rows = []
+    for _ in range(int(stream.line())):
+        rows.append(stream.labelled_rows(1, 3))
+        dim = stream.numbers("i4", 2)[0]
+        stream.numbers("f8", dim % 3)  # one for a curve, two for a surface
+    return np.concatenate([label for label, _ in rows]), np.vstack([x for _, x in rows])
+
+
 def read_elements(
     stream: Stream, layout: Layout, entities: dict[tuple[int, int], np.ndarray]
 ) -> Iterator[Elements]:
@@ -115,13 +141,9 @@ def _listed(stream: Stream, layout: Layout) -> Iterator[tuple[tuple[int, int], l
         remaining -= len(rows)
 
 
-@cache
 def _element_type(number: int) -> tuple[str, int]:
     """Return the shape and the number of nodes of a gmsh element type."""
-    from meshio.gmsh import gmsh_to_meshio_type
-
-    if number not in gmsh_to_meshio_type:
-        raise ValueError(f"gmsh element type {number} is not supported")
-    name = gmsh_to_meshio_type[number]
-    shape = name.rstrip("0123456789")
-    return shape, int(name.removeprefix(shape) or CORNERS[shape])
+    for shape, types in _TYPES.items():
+        if number in types:
+            return shape, types[number]
+    raise unsupported(f"elements of gmsh's type {number}", "Mesh it at order 1.")

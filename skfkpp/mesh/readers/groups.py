@@ -33,6 +33,9 @@ def boundaries(raw: RawMesh, result: Split, cells: list[Block]) -> dict[str, np.
     mesh = result.mesh
     faces = [*raw.face_sets, *_members(raw, [mesh.dim() - 1]), *_saved_by_skfem(raw, cells)]
     found = [(name, facets_of(mesh, result.vertex[corners])) for name, corners in faces]
+    for name, ids in raw.skin_sets:
+        outer = mesh.boundary_facets()
+        found.append((name, outer[np.isin(result.parent[mesh.f2t[0, outer]], ids)]))
     # A set of points often doubles a set of faces of the same name, and says less.
     named = {name for name, facets in found if len(facets)}
     for name, points in _united(raw.point_sets).items():

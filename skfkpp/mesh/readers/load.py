@@ -24,7 +24,7 @@ from .groups import boundaries, point_groups, regions
 from .raw import RawMesh
 
 
-def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
+def load_mesh(path: str | os.PathLike[str], *markers: str | os.PathLike[str]) -> skfem.Mesh:
     """Read a mesh file as straight simplices, with its regions, boundaries and data.
 
     Unused points, a constant coordinate and cells of lower dimension are dropped, the points
@@ -35,6 +35,8 @@ def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
     path : str or path-like
         A gmsh, VTK, XDMF, Medit, Abaqus, Exodus or other mesh file. The extension, in upper
         or lower case, names the format.
+    *markers : str or path-like
+        Further files, in which FEniCS keeps the markers of a mesh in XDMF or DOLFIN's XML.
 
     Returns
     -------
@@ -55,11 +57,13 @@ def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
     AccuracyWarning
         If curved cells were straightened, or cells touch without sharing faces.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"load_mesh takes the path of a file, not a {type(path).__name__}. "
-            "A scikit-fem mesh can go to Problem as it is."
-        )
+    for given in (path, *markers):
+        if not isinstance(given, str | os.PathLike):
+            raise InputError(
+                f"load_mesh takes the path of a file, not a {type(given).__name__}. "
+                "A scikit-fem mesh can go to Problem as it is."
+            )
+    paths = [Path(os.path.expanduser(p)) for p in (path, *markers)]  # noqa: PTH111 (Path's raises)
 
     def report(flaw: Flaw) -> None:
         if flaw.overlaps:
@@ -67,10 +71,11 @@ def load_mesh(path: str | os.PathLike[str]) -> skfem.Mesh:
         warn_accuracy(f"{os.fspath(path)}: {flaw.message}")
 
     try:
-        raw = read_raw(Path(os.path.expanduser(path)))  # noqa: PTH111 (Path's can raise)
+        raw = read_raw(paths[0], paths[1:])
         mesh = _assemble(raw, report)
     except InputError as error:
-        raise InputError(f"Cannot load the mesh {os.fspath(path)}. {error}") from error.__cause__
+        files = " with ".join(os.fspath(given) for given in (path, *markers))
+        raise InputError(f"Cannot load the mesh {files}. {error}") from error.__cause__
     if any(block.curved and block.dim == mesh.dim() for block in raw.blocks):
         warn_accuracy(f"{os.fspath(path)}: {STRAIGHTENED}")
     # A `Problem` need not check these cells again.
@@ -97,7 +102,7 @@ def _assemble(raw: RawMesh, report: Report) -> skfem.Mesh:
         _boundaries=boundaries(raw, result, cells),
     )
     cell_data = {
-        name: components_first(values[result.parent], axes)
+        name: components_first(_of_any_copy(values, first)[result.parent], axes)
         for name, values in raw.cell_data.items()
         if not name.startswith("skfem:")
     }
@@ -128,6 +133,16 @@ def _dimension(raw: RawMesh) -> int:
                     f"Its array {name!r} has {len(values)} values, not {count}. Export it again."
                 )
     return dim
+
+
+def _of_any_copy(values: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """Give a cell that has no value that of a cell which repeats it."""
+    if values.dtype.kind == "f":
+        missing = np.isnan(values).reshape(len(values), -1).all(axis=1)
+        giving = missing[first] & ~missing
+        values = values.copy()
+        values[first[giving]] = values[giving]
+    return values
 
 
 def _at_vertices(values: np.ndarray, result: Split) -> np.ndarray:

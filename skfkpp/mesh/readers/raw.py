@@ -6,7 +6,23 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...base.errors import InputError
 from ..cells import Block
+
+
+def unsupported(what: str, remedy: str = "Save the mesh as a .vtu or .msh file.") -> InputError:
+    """Return the error for a file that is valid, but uses something that no reader here does."""
+    return InputError(f"It has {what}, which skfkpp does not read. {remedy}")
+
+
+def scattered(ids: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """Return `count` rows, which are `values` at `ids` and NaN elsewhere."""
+    whole = np.zeros((count, *values.shape[1:]), dtype=values.dtype)
+    if (missing := np.bincount(ids, minlength=count) == 0).any():
+        whole = whole.astype(float)
+        whole[missing] = np.nan
+    whole[ids] = values
+    return whole
 
 
 @dataclass
@@ -21,6 +37,8 @@ class RawMesh:
         The cells of every dimension. Their ids run from 0 without gaps.
     cell_sets, point_sets : list of (str, ndarray)
         Named cell ids and point indices. A name may come more than once.
+    skin_sets : list of (str, ndarray)
+        Named cell ids, which stand for the outer faces of those cells.
     face_sets : list of (str, ndarray)
         Named faces, as corners ``(corners, faces)``.
     cell_data, point_data : dict
@@ -33,6 +51,7 @@ class RawMesh:
     blocks: list[Block] = field(default_factory=list)
     cell_sets: list[tuple[str, np.ndarray]] = field(default_factory=list)
     point_sets: list[tuple[str, np.ndarray]] = field(default_factory=list)
+    skin_sets: list[tuple[str, np.ndarray]] = field(default_factory=list)
     face_sets: list[tuple[str, np.ndarray]] = field(default_factory=list)
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
     point_data: dict[str, np.ndarray] = field(default_factory=dict)
@@ -72,3 +91,10 @@ class Labels:
         if missing.any():
             raise ValueError(f"{self._kind} {wanted[missing][0]} is used but never defined")
         return self._order[found]
+
+    def within(self, span: range) -> np.ndarray:
+        """Return the positions of those labels that are in a range."""
+        if self._kind == "element":  # nothing else would tell that the last ones are cut off
+            self(np.array([*span[:1], *span[-1:]]))
+        steps, rest = np.divmod(self._sorted - span.start, span.step)
+        return self._order[(rest == 0) & (steps >= 0) & (steps < len(span))]

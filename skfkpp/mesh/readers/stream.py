@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import codecs
+import gzip
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
+from numpy.lib import recfunctions
 from numpy.typing import DTypeLike
 
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
+#: The most bytes that deflate, with which HDF5 and netCDF compress, packs into one.
+_BEST_COMPRESSION = 1032
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def file_bytes(path: Path) -> bytes:
-    """Return a file's bytes without a byte-order mark. UTF-16 text becomes UTF-8."""
+    """Return a file's bytes, unzipped, without a byte-order mark. UTF-16 text becomes UTF-8."""
     data = path.read_bytes()
+    if path.suffix.lower() == ".gz":
+        data = gzip.decompress(data)
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16").encode()
     elif len(data) > 8 and 0 not in data[:512:2] and not any(data[1:512:2]):
@@ -33,6 +41,57 @@ def text(data: bytes) -> str:
         data.decode(errors="surrogateescape"),
     )
     return unicodedata.normalize("NFC", decoded)
+
+
+def file_text(path: Path) -> str:
+    """Return a file's `text`."""
+    return text(file_bytes(path))
+
+
+def check_stored(size: int, path: Path) -> None:
+    """Refuse an array of more bytes than a file that may be compressed can hold."""
+    if size > _BEST_COMPRESSION * path.stat().st_size:
+        raise EOFError
+
+
+def xml_root(data: bytes) -> ElementTree.Element:
+    """Parse XML in any of the encodings of `text`, whatever it declares."""
+    return ElementTree.fromstring(text(data).strip())
+
+
+class Lines:
+    """The lines of a text file that hold more than a comment. Past the last comes EOFError."""
+
+    def __init__(self, content: str, comment: str = "#") -> None:
+        lines = (line.partition(comment)[0].strip() for line in content.splitlines())
+        self._lines, self._position = [line for line in lines if line], 0
+
+    def __len__(self) -> int:
+        return len(self._lines) - self._position
+
+    def take(self, count: int) -> list[str]:
+        """Return the next `count` lines."""
+        if not 0 <= count <= len(self):
+            raise EOFError
+        self._position += count
+        return self._lines[self._position - count : self._position]
+
+    def line(self) -> str:
+        """Return the next line."""
+        return self.take(1)[0]
+
+    def integers(self) -> list[int]:
+        """Return the numbers in the next line."""
+        return [int(word) for word in self.line().split()]
+
+    def table(self, count: int, width: int | None = None) -> np.ndarray:
+        """Return the numbers in the next `count` lines, or the first `width` of each."""
+        if count == 0:
+            return np.empty((0, width or 0))
+        lines = self.take(count)
+        if len(lines[0].split()) < (width or 0):
+            raise EOFError
+        return np.loadtxt(lines, ndmin=2, usecols=range(width) if width else None)
 
 
 class Stream:
@@ -94,10 +153,16 @@ class Stream:
         """Return the next number."""
         return int(self.numbers(dtype, 1)[0])
 
+    def records(self, fields: list[Any], count: int) -> np.ndarray:
+        """Return `count` rows, which a binary file stores with these fields of a dtype."""
+        if self.byte_order:
+            return self.numbers(fields, count)
+        wide = [(name, np.dtype(kind).kind + "8", *shape) for name, kind, *shape in fields]
+        width = np.dtype(wide).itemsize // 8
+        rows = self.numbers(float, count * width).reshape(count, width)
+        return recfunctions.unstructured_to_structured(rows, np.dtype(wide))
+
     def labelled_rows(self, count: int, width: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the labels and the values of rows of one integer and `width` doubles."""
-        if self.byte_order is None:
-            rows = self.numbers(float, count * (1 + width)).reshape(count, 1 + width)
-            return rows[:, 0].astype(np.int64), rows[:, 1:]
-        rows = self.numbers([("label", "i4"), ("values", "f8", (width,))], count)
+        rows = self.records([("label", "i4"), ("values", "f8", (width,))], count)
         return rows["label"], rows["values"]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from itertools import chain
+
 import numpy as np
 
-from ...base.errors import InputError
-from .raw import RawMesh
+from .raw import RawMesh, unsupported
 from .tags import add_tag_groups
 
 _TYPES = {
@@ -19,14 +20,22 @@ _TYPES = {
     "wedge": (13, 26, 31, 32, 73, 80),
     "pyramid": (14, 27, 37, 74, 81),
 }
-_SHAPES = {number: shape for shape, numbers in _TYPES.items() for number in numbers}
+SHAPES = {number: shape for shape, numbers in _TYPES.items() for number in numbers}
 # Pixels and voxels list their corners along the axes, not around the faces.
 _CORNER_ORDER = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}
 # Poly-vertices, poly-lines and strips are chains of cells with this many corners.
 _CHAINS = {2: 1, 4: 2, 6: 3}
+# The bits of the array vtkGhostType with which a cell or a point is blanked.
+_HIDDEN_CELL, _HIDDEN_POINT = 32, 2
 
 # The cell types of polygonal data, in the order of their cell data.
 POLYDATA = {"vert": 2, "line": 4, "poly": 7, "strip": 6}
+
+
+def add_listed_cells(raw: RawMesh, cells: list[list[int]], types: list[int]) -> RawMesh:
+    """Give `raw` cells of these VTK types, from a list of the points of each."""
+    connectivity = np.fromiter(chain.from_iterable(cells), np.int64)
+    return add_vtk_cells(raw, connectivity, np.array([*map(len, cells)]), np.array(types))
 
 
 def add_vtk_cells(
@@ -39,20 +48,21 @@ def add_vtk_cells(
     if any(len(values) != len(types) for values in raw.cell_data.values()):
         raise ValueError("its cell data does not have a value for each cell")
     starts = np.cumsum(sizes) - sizes
+    types[_hidden(raw, connectivity, sizes)] = 0  # the empty cell
     sources = [np.empty(0, dtype=int)]
     for key in np.unique((types << 32 | sizes)[types != 0]).tolist():
         kind, size = divmod(key, 1 << 32)
-        if kind not in _SHAPES:
-            raise InputError(
-                f"It has cells of VTK type {kind}, such as general polyhedra, which are not "
-                "supported. Split them first, as ParaView's Tetrahedralize filter does."
+        if kind not in SHAPES:
+            raise unsupported(
+                f"cells of VTK type {kind}, such as general polyhedra",
+                "Split them first, as ParaView's Tetrahedralize filter does.",
             )
         cells = np.flatnonzero((types == kind) & (sizes == size))
         nodes = connectivity[starts[cells, None] + np.arange(size)]
         if kind in _CHAINS:
             links = np.lib.stride_tricks.sliding_window_view(nodes, _CHAINS[kind], axis=1)
             nodes, cells = links.reshape(-1, links.shape[2]), np.repeat(cells, links.shape[1])
-        raw.add_cells(_SHAPES[kind], nodes[:, _CORNER_ORDER.get(kind, slice(None))])
+        raw.add_cells(SHAPES[kind], nodes[:, _CORNER_ORDER.get(kind, slice(None))])
         sources.append(cells)
 
     # The blocks are by type, but the ids keep the file's order.
@@ -62,3 +72,13 @@ def add_vtk_cells(
         block.ids[:] = position[block.ids]
     raw.cell_data = {name: values[source[order]] for name, values in raw.cell_data.items()}
     return add_tag_groups(raw)
+
+
+def _hidden(raw: RawMesh, connectivity: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Tell which cells are blanked, or have a point that is."""
+    hidden = np.zeros(len(sizes), dtype=bool)
+    if (flags := raw.cell_data.get("vtkGhostType")) is not None:
+        hidden |= flags.ravel() & _HIDDEN_CELL > 0
+    if (flags := raw.point_data.get("vtkGhostType")) is not None:
+        hidden[np.arange(len(sizes)).repeat(sizes)[flags[connectivity, 0] & _HIDDEN_POINT > 0]] = 1
+    return hidden

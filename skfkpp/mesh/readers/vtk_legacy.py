@@ -5,15 +5,17 @@ meshio's reader has no pixels, voxels or polygonal data, and drops the cell data
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 
-from .other_formats import read_with_meshio
-from .raw import RawMesh
-from .stream import Stream, file_bytes
+from .raw import RawMesh, unsupported
+from .stream import Stream, file_bytes, text
 from .vtk_cells import POLYDATA, add_vtk_cells
+from .vtk_components import by_component_names
+from .vtk_grids import GRID_KEYWORDS, add_grid
 
 _DTYPES = {"char": "i1", "short": "i2", "int": "i4", "long": "i8", "vtkidtype": "i4"}
 _DTYPES |= {f"unsigned_{name}": code.replace("i", "u") for name, code in _DTYPES.items()}
@@ -31,10 +33,10 @@ def read_vtk(path: Path) -> RawMesh:
     stream.skip_past(rb"(?im)^\s*(?=(ascii|binary)\s+dataset)")
     if stream.words(1)[0].upper() == b"BINARY":
         stream.byte_order = ">"
-    if stream.line().split()[1].upper() not in ("UNSTRUCTURED_GRID", "POLYDATA"):
-        return read_with_meshio(path, "vtk")
+    if not re.search("GRID|POINTS|POLYDATA", kind := stream.words(2)[1].decode().upper()):
+        raise unsupported(f"a data set of the type {kind}")
 
-    raw, cells, types = RawMesh(), {}, np.empty(0, dtype=int)
+    raw, cells, grid, types = RawMesh(), {}, {}, np.empty(0, dtype=int)
     data: dict[str, np.ndarray] = {}
     count = 0
     while stream.peek():
@@ -44,6 +46,10 @@ def read_vtk(path: Path) -> RawMesh:
             raw.points = _array(stream, words[1], int(words[0]), 3)
         elif keyword == "CELLS" or keyword in _POLYDATA:
             cells[keyword] = _cells(stream, int(words[0]), int(words[1]))
+        elif keyword in GRID_KEYWORDS:
+            grid[keyword] = np.array(words, dtype=float)
+        elif keyword[1:] == "_COORDINATES":
+            grid[keyword[0]] = _array(stream, words[1], int(words[0])).ravel()
         elif keyword == "CELL_TYPES":
             types = stream.numbers("i4", int(words[0]))
         elif keyword in ("POINT_DATA", "CELL_DATA"):
@@ -51,6 +57,8 @@ def read_vtk(path: Path) -> RawMesh:
             count = int(words[0])
         else:
             data |= _attributes(stream, keyword, words, count)
+    if grid:
+        return add_grid(raw, grid, kind)
     if not cells:
         return raw
     if "CELLS" not in cells:
@@ -67,13 +75,22 @@ def _array(stream: Stream, kind: str, count: int, width: int = 1) -> np.ndarray:
         values = np.unpackbits(stream.numbers("u1", -(-count * width // 8)), count=count * width)
     else:
         values = stream.numbers("u1" if kind.lower() == "bit" else dtype, count * width)
-    _skip_metadata(stream)
-    return values.reshape(count, width)
+    return by_component_names(values.reshape(count, width), _component_names(stream, width))
 
 
-def _skip_metadata(stream: Stream) -> None:
-    if stream.peek().upper() == "METADATA":
-        stream.skip_past(rb"(?is)METADATA.*?\n[ \t\r]*(\n|\Z)")
+def _component_names(stream: Stream, width: int) -> list[str]:
+    """Pass the metadata of an array, if it has any, and return the names in them."""
+    if stream.peek().upper() != "METADATA":
+        return []
+    stream.line()
+    names = []
+    if stream.peek().upper() == "COMPONENT_NAMES":
+        stream.line()
+        start = stream.position
+        stream.skip_past(rb"([^\n]*\n){%d}" % width)  # a component without a name has a blank line
+        names = text(stream.data[start : stream.position]).split()
+    stream.skip_past(rb"(?m)^[ \t\r]*\n|\Z")
+    return names if len(names) == width else []
 
 
 def _cells(stream: Stream, count: int, total: int) -> tuple[np.ndarray, np.ndarray]:
@@ -83,6 +100,8 @@ def _cells(stream: Stream, count: int, total: int) -> tuple[np.ndarray, np.ndarr
         return _array(stream, stream.line().split()[1], total).ravel(), np.diff(offsets)
     values = stream.numbers("i4", total)
     listed, heads, position = values.tolist(), [], 0
+    if count > total:
+        raise EOFError
     for _ in range(count):
         heads.append(position)
         position += 1 + listed[position]
@@ -96,8 +115,10 @@ def _attributes(
     if keyword == "FIELD":
         arrays = {}
         for _ in range(int(words[1])):
-            name, width, length, kind = stream.line().rsplit(maxsplit=3)
-            if kind.lower() == "string":
+            if (line := stream.line()) == "NULL_ARRAY":
+                continue
+            name, width, length, kind = line.rsplit(maxsplit=3)
+            if kind.lower() in ("string", "utf8_string"):
                 _skip_strings(stream, int(width) * int(length))
             else:
                 arrays[unquote(name)] = _array(stream, kind, int(length), int(width))
@@ -131,4 +152,4 @@ def _skip_strings(stream: Stream, count: int) -> None:
             stream.numbers("u1", length)
         else:
             stream.skip_past(rb"\n")
-    _skip_metadata(stream)
+    _component_names(stream, 1)

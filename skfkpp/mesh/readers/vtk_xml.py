@@ -6,18 +6,19 @@ meshio's reader keeps only the last piece of a file, and skips voxels and strips
 from __future__ import annotations
 
 import base64
+import io
 import re
 import unicodedata
 import zlib
 from pathlib import Path
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from .raw import RawMesh
-from .stream import file_bytes, text
+from .raw import RawMesh, unsupported
+from .stream import file_bytes, xml_root
 from .vtk_cells import POLYDATA, add_vtk_cells
+from .vtk_components import by_component_names
 
 
 def read_vtk_xml(path: Path) -> RawMesh:
@@ -35,9 +36,13 @@ def read_vtk_xml(path: Path) -> RawMesh:
                 connectivity = arrays["connectivity"].astype(np.int64) + sum(map(len, points))
                 cells.append((connectivity, sizes, arrays.get("types", np.full(len(sizes), kind))))
         [x] = file.arrays(piece, "Points").values()
+        if x.size < int(piece.attrib["NumberOfPoints"]):
+            raise EOFError
         points.append(x.reshape(int(piece.attrib["NumberOfPoints"]), -1))
     if not cells:
         return RawMesh()
+    if sum(int(piece.get("NumberOfCells", 0)) for piece in pieces) > sum(len(c[1]) for c in cells):
+        raise EOFError
     raw = RawMesh(np.vstack(points))
     for tag, data in (("PointData", raw.point_data), ("CellData", raw.cell_data)):
         parts = [file.arrays(piece, tag) for piece in pieces]
@@ -56,20 +61,21 @@ class _File:
             self.appended = data[match.end() : data.rindex(b"</AppendedData>")]
             self.is_raw = b"raw" in match[1]
             data = data[: match.start()] + b"</VTKFile>"
-        self.root = ElementTree.fromstring(text(data).lstrip())
+        self.root = xml_root(data)
         self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self.header = self._dtype(self.root.get("header_type", "UInt32"))
         self.offsets = {int(e.attrib["offset"]) for e in self.root.iterfind(".//*[@offset]")}
 
     def arrays(self, piece: Element, tag: str) -> dict[str, np.ndarray]:
         """Return the numeric arrays of a section, with a row for each point or cell."""
-        return {
-            unicodedata.normalize("NFC", array.get("Name", "")): self._values(array).reshape(
-                -1, int(array.get("NumberOfComponents") or 1)
-            )
-            for array in piece.iterfind(f"{tag}/DataArray")
-            if array.get("type") not in ("String", "Bit")
-        }
+        arrays = {}
+        for array in piece.iterfind(f"{tag}/DataArray"):
+            if array.get("type") not in ("String", "Bit"):
+                values = self._values(array).reshape(-1, int(array.get("NumberOfComponents") or 1))
+                names = [array.get(f"ComponentName{k}", "") for k in range(min(values.shape[1], 9))]
+                name = unicodedata.normalize("NFC", array.get("Name", ""))
+                arrays[name] = by_component_names(values, names)
+        return arrays
 
     def _dtype(self, name: str) -> np.dtype:
         return np.dtype(name.lower()).newbyteorder(">" if self.order == ">" else "<")
@@ -105,4 +111,25 @@ class _File:
             import lzma  # Not in every build of Python.
 
             return b"".join(map(lzma.decompress, blocks))
-        raise ValueError(f"{compressor} is not supported, only zlib and LZMA are")
+        if compressor == "vtkLZ4DataCompressor":
+            return b"".join(map(_from_lz4, blocks))
+        raise unsupported(f"the compressor {compressor}", "Save it with zlib.")
+
+
+def _from_lz4(block: bytes) -> bytearray:
+    """Decode a block, in which literal bytes alternate with repeats of earlier ones."""
+    out, source = bytearray(), io.BytesIO(block)
+
+    def length(count: int) -> int:
+        more = count == 15
+        while more:
+            [step] = source.read(1)
+            count, more = count + step, step == 255
+        return count
+
+    while token := source.read(1):
+        out += source.read(length(token[0] >> 4))
+        if back := int.from_bytes(source.read(2), "little"):
+            start, count = len(out) - back, 4 + length(token[0] & 15)
+            out += (out[start : start + count] * (count // back + 1))[:count]
+    return out
