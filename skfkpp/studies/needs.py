@@ -70,7 +70,7 @@ def needs(trial: Trial) -> Needs:
 
     def coarseness(rate: Array) -> Array:
         squared = mesh.diameters(cells) ** 2 * rate
-        return squared / (diffusion + squared / UNRESOLVED)
+        return _ratio(squared, diffusion + squared / UNRESOLVED)
 
     on_the_way = changes * coarseness(growth + _ratio(hurried, changes))
     corners = final[t] / trial.scales[-1]
