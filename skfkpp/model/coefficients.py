@@ -113,6 +113,11 @@ class Coefficient:
         """Whether it depends on the time in any way."""
         return self.varies or bool(self.switches)
 
+    @property
+    def parts(self) -> list[Any]:
+        """What was given, with dicts by region and schedules taken apart."""
+        return list(_parts(self._given))
+
     def phase(self, t: float) -> float:
         """Return a number that is the same at two times only if the values are."""
         return t if self.varies else bisect_right(self.switches, t)
@@ -132,7 +137,7 @@ class Coefficient:
 
     def warn_if_misnamed(self) -> None:
         """Warn of functions whose arguments are named for something that they do not get."""
-        for part in _parts(self._given):
+        for part in self.parts:
             if callable(part) and not _has_grid(part):
                 warn_if_misnamed(self.name, part, self._time)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import skfem
 from scipy import sparse
@@ -9,14 +11,10 @@ from scipy.spatial import KDTree
 
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
-from ..mesh.image import Image, extents
+from ..mesh.image import Image, extents, to_grid
 from ..mesh.overlaps import overlaps
 from .coefficients import Reader, reader_of
 from .points import Points
-
-#: Voxels in series that resist up to so many times as much as their mean are a texture, and no
-#: barrier. Every scan has some in every cell, and refining it all away would never end.
-TEXTURE = 2
 
 
 class CellMeans:
@@ -65,18 +63,43 @@ def _reader(given: Image, mesh: skfem.Mesh) -> tuple[Reader, None]:
     return CellMeans(given, mesh), None
 
 
-def hidden_resistance(diffusion: Image, mesh: skfem.Mesh) -> Array:
-    """Return each cell's resistance beyond a `TEXTURE`'s, in units of that of its mean D.
+class Texture(NamedTuple):
+    """How the voxels differ within each of some cells.
 
-    A barrier that is thinner than the cells hardly lowers that mean, on this mesh or the next.
+    Attributes
+    ----------
+    widths : ndarray
+        The most voxels that the cell spans along an axis of the image.
+    deviations, sizes : ndarray
+        The root mean square of the values about their mean, and about zero.
+    contrasts : ndarray
+        Their mean over their harmonic mean; of tensors, the most along an axis.
     """
-    weights, values = overlaps(mesh, diffusion), diffusion.values
-    if values.ndim > diffusion.dim:
-        values = np.trace(values, axis1=-2, axis2=-1)
-    values = values.ravel().astype(float)
-    with np.errstate(divide="ignore", invalid="ignore"):  # D may be zero
-        means, _ = _means(weights, np.column_stack([values, 1 / values]), ~np.isnan(values))
-        return np.where(means[:, 0] > 0, np.maximum(means.prod(axis=1) - TEXTURE, 0), 0)
+
+    cells: Indices
+    widths: Array
+    deviations: Array
+    sizes: Array
+    contrasts: Array
+
+
+def texture(image: Image, mesh: skfem.Mesh, cells: Indices) -> Texture:
+    """Return what their means hide, for those of these cells that meet several voxels."""
+    weights = overlaps(mesh, image)
+    cells = cells[np.diff(weights.indptr)[cells] > 1]
+    weights, values = weights[cells], image.values * 1.0
+    if values.ndim == image.dim + 2:
+        values = np.diagonal(values, axis1=-2, axis2=-1)
+    values = values.reshape(weights.shape[1], -1)
+    known = np.asarray(~np.isnan(values).any(axis=1))
+    with np.errstate(all="ignore"):  # D and K may be zero, and K infinite
+        means, squares, inverses = (
+            _means(weights, powers, known)[0] for powers in (values, values**2, 1 / values)
+        )
+        deviations = np.sqrt(np.maximum(squares - means**2, 0).sum(axis=1))
+        contrasts = np.fmax(means * inverses, 1).max(axis=1)
+    widths = np.ptp(to_grid(image, mesh.p)[:, mesh.t[:, cells]], axis=1).max(axis=0)
+    return Texture(cells, widths, deviations, np.sqrt(squares.sum(axis=1)), contrasts)
 
 
 def _means(weights: sparse.csr_array, values: Array, known: Array) -> tuple[Array, Indices]:

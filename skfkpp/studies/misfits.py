@@ -21,6 +21,7 @@ from ..space.projection import SAMPLE_BUDGET
 from ..space.quadrature import gauss_rule, simplex_rule
 from ..space.space import quadrature_order
 from .needs import Needs
+from .textures import of_images
 
 #: The samples that a check of one coefficient may take in all.
 SAMPLES = 200_000
@@ -40,7 +41,8 @@ def misfits(model: Model, scheme: Scheme, needs: Needs, t_end: float) -> tuple[f
     straight one they may all agree.
     """
     total, parts = 0.0, np.zeros(model.mesh.nelements)
-    for cells, errors in *_of_coefficients(model, scheme, needs, t_end), *_of_seeds(model, needs):
+    sampled = *_of_coefficients(model, scheme, needs, t_end), *_of_seeds(model, needs)
+    for cells, errors in *sampled, *of_images(model, needs, t_end):
         if size := max(abs(errors.sum()), float(np.linalg.norm(errors))):
             total += size
             parts[cells] += np.abs(errors) * (size / np.abs(errors).sum())

@@ -15,6 +15,7 @@ from ..run.settings import Settings
 from .extrapolation import GAIN, Extrapolation
 from .misfits import misfits
 from .needs import Needs, neediest, needs
+from .textures import of_images
 from .trial import Trial
 
 #: The cells that stay as they are may make this share of the accuracy, and of the run's error.
@@ -74,7 +75,10 @@ class Planner:
     def next_mesh(self, last: Trial, known: Extrapolation) -> Plan:
         """Return the mesh to follow a run, given what is `known` of its error, or raise `Ended`."""
         need, levels = needs(last), 1
-        mesh = self._halved(last.mesh, need.errors)
+        errors = need.errors.copy()
+        for cells, hidden in of_images(last.model, need, self.settings.t_end):
+            errors[cells] += hidden
+        mesh = self._halved(last.mesh, errors)
         # The needs are those of degree 1. Each further degree gains about a level.
         expected = min(known.error, need.errors.sum() * (GAIN / known.gain) ** 2) / known.gain
         # While the cells are few, go on to the mesh that should be the last but one.
