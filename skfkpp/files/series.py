@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
@@ -21,6 +21,9 @@ from ..results.solution import SAME_TIME, Solution, readings_of
 from ..results.thresholds import Threshold, tag
 from .atomic import Outbox, discard, replacing, writable
 from .vtu import Grid
+
+#: Each threshold, with its times of arrival.
+Arrivals = Sequence[tuple[Threshold | None, Piecewise]]
 
 _HEAD = '<?xml version="1.0" encoding="utf-8"?>\n<VTKFile type="Collection" version="0.1">\n'
 
@@ -41,14 +44,11 @@ class Series:
     def __len__(self) -> int:
         return len(self._entries)
 
-    def add(self, field: Piecewise, arrivals: Mapping[Threshold | None, Piecewise]) -> None:
+    def add(self, field: Piecewise, arrivals: Arrivals) -> None:
         """Append a density, with the arrival times at each threshold up to then."""
         space, team = field.space, self.team
         if space.continuous not in self._grids:
-            # The density of a polynomial unknown is no polynomial: give it one degree more.
-            self._grids = {
-                space.continuous: Grid(space, space.degree + bool(field.variable.bounds))
-            }
+            self._grids = {space.continuous: Grid(space, field.shown_degree)}
         self._begin()
         stem = f"{self.path.stem}_{len(self):04d}"
         name, pieces = f"{stem}.vtu", [f"{stem}_{rank}.vtu" for rank in range(team.size)]
@@ -72,7 +72,7 @@ class Series:
 
     def add_all(self, solution: Solution) -> None:
         """Write the saved times of a run that has ended."""
-        arrivals = {own.threshold: piecewise(own.arrival_time) for own in readings_of(solution)}
+        arrivals = [(own.threshold, piecewise(own.arrival_time)) for own in readings_of(solution)]
         for field in solution:
             self.add(piecewise(field), arrivals)
         self.close()
@@ -123,7 +123,7 @@ class Series:
         return replacing(self.path.with_name(name), move=self._outbox.move)
 
 
-def _so_far(arrivals: Mapping[Threshold | None, Piecewise], t: float) -> list[Piecewise]:
+def _so_far(arrivals: Arrivals, t: float) -> list[Piecewise]:
     """Return the arrival times up to t. All but the first have their threshold in their name."""
     return [
         replace(
@@ -131,7 +131,7 @@ def _so_far(arrivals: Mapping[Threshold | None, Piecewise], t: float) -> list[Pi
             w=np.where(times.w <= t * (1 + SAME_TIME), times.w, np.nan),
             name=f"{times.name}_{tag(threshold)}" if i and threshold else times.name,
         )
-        for i, (threshold, times) in enumerate(arrivals.items())
+        for i, (threshold, times) in enumerate(arrivals)
     ]
 
 

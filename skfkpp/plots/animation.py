@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from io import BytesIO
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image  # comes with matplotlib
 
 from ..base.errors import InputError
+from ..base.scalars import as_number
 from ..files.atomic import replacing, writable
 from ..results.field import piecewise, whole
 from ..results.piecewise import Piecewise
@@ -45,7 +45,7 @@ def animate(
     if isinstance(path, str | os.PathLike) and Path(path).suffix.lower() != ".gif":
         raise InputError(f"The animation {path} must end in .gif, as in 'out/front.gif'.")
     # A GIF counts in hundredths of a second, and browsers slow down frames shorter than two.
-    if not (isinstance(fps, Real) and 0.01 <= float(fps) <= 50):
+    if not 0.01 <= as_number(fps) <= 50:
         raise InputError(f"fps is {fps!r}. Give a number of frames a second from 0.01 to 50.")
     if "ax" in options:
         raise InputError("An animation draws its own figure. Leave ax out.")

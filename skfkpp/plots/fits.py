@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -18,7 +17,7 @@ from ..base.errors import InputError
 from ..mesh.image import Image
 from ..results.piecewise import Piecewise
 from .canvas import canvas, new_figure
-from .fields import LEGEND_ENTRIES
+from .fields import LEGEND_ENTRIES, time_scale
 from .samples import profile
 
 #: A panel shows its outlines with this share of their size around them.
@@ -81,12 +80,9 @@ def plot_fit(pictures: Sequence[Dots | Contours], ax: Axes | None) -> Axes:
 
 def _draw_densities(dots: list[Dots], ax: Axes) -> None:
     times = sorted({each.t for each in dots})
-    # Viridis ends in a yellow that is too pale for a line.
-    colours = ListedColormap(mpl.colormaps["viridis"](np.linspace(0, 0.9, 256)))
     few, is_line = len(times) <= LEGEND_ENTRIES, len(dots[0].x) == 1
-    places = np.arange(len(times)) if few else np.array(times)
-    scale = mpl.cm.ScalarMappable(mpl.colors.Normalize(places[0], places[-1]), colours)
-    for t, colour in zip(times, scale.to_rgba(places), strict=True):
+    scale, colours = time_scale(times)
+    for t, colour in zip(times, colours, strict=True):
         own = [each for each in dots if each.t == t]
         across = np.concatenate([each.x[0] if is_line else each.model for each in own])
         values = np.concatenate([each.values for each in own])

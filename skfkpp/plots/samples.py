@@ -28,7 +28,7 @@ class Surface(NamedTuple):
 def profile(field: Piecewise) -> tuple[Array, Array]:
     """Return x and the values from left to right, with NaN at each jump and each gap."""
     mesh = field.space.part.mesh
-    pieces = max(_least_pieces(field), min(64, SEGMENTS // mesh.nelements))
+    pieces = max(field.shown_degree, min(64, SEGMENTS // mesh.nelements))
     reference = np.linspace(0, 1, pieces + 1)
     first, second = mesh.p[0, mesh.t]
     x = np.outer(1 - reference, first) + np.outer(reference, second)
@@ -61,14 +61,9 @@ def surface(field: Piecewise, plane: Plane | None = None) -> Surface:
     return _joined(lattice, np.delete(x, plane.axis, axis=0), values)
 
 
-def _least_pieces(field: Piecewise) -> int:
-    # The density of a polynomial unknown is no polynomial: give it one degree more.
-    return field.space.degree + bool(field.variable.bounds)
-
-
 def _lattice(field: Piecewise, triangles: int) -> Lagrange:
     # Even a linear field is divided: matplotlib blends colours between corners, not values.
-    pieces = max(_least_pieces(field), min(24, isqrt(TRIANGLES // triangles)))
+    pieces = max(field.shown_degree, min(24, isqrt(TRIANGLES // triangles)))
     return Lagrange(2, pieces, continuous=False)
 
 

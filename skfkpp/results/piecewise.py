@@ -40,6 +40,11 @@ class Piecewise:
         """Whether the values are times of arrival, and no densities."""
         return self.name.startswith("arrival")
 
+    @property
+    def shown_degree(self) -> int:
+        """The degree to draw with: one more where the density is no polynomial."""
+        return self.space.degree + bool(self.variable.bounds)
+
     def whole(self) -> Piecewise:
         """Return the function with all of its pieces on this process."""
         if self.space.part.is_whole:

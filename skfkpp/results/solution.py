@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.scalars import as_number
 from ..base.stats import Stats
 from .field import Field
 from .history import History
@@ -80,7 +80,7 @@ class Solution:
         InputError
             At any other time. Saved times are too far apart to interpolate between them.
         """
-        if isinstance(t, bool) or not isinstance(t, Real) or not np.isfinite(float(t)):
+        if not np.isfinite(as_number(t)):
             raise InputError(f"t is {t!r}. Give one of the saved times, as a number.")
         known = {field.time: field for field in (self.final, *self)}
         nearest = sorted(known, key=lambda time: abs(time - t))[:2]

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.scalars import as_number
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +32,7 @@ class Absolute:
     density: float
 
     def __post_init__(self) -> None:
-        if not 0 < _number(self.density) < inf:
+        if not 0 < as_number(self.density) < inf:
             raise InputError(f"Absolute has the density {self.density!r}. Give a positive number.")
         object.__setattr__(self, "density", float(self.density))
 
@@ -47,13 +47,13 @@ Threshold = float | Absolute
 def checked_thresholds(given: Any) -> tuple[Threshold, ...]:
     """Return what a user gave as `threshold`, or raise `InputError`."""
     is_list = (
-        isinstance(given, Iterable) and not isinstance(given, str) and np.isnan(_number(given))
+        isinstance(given, Iterable) and not isinstance(given, str) and np.isnan(as_number(given))
     )
     listed = list(given) if is_list else [given]
     if not listed:
         raise InputError("threshold is an empty list. Give at least one, or leave it out.")
     for one in listed:
-        if not (isinstance(one, Absolute) or 0 < _number(one) < 1):
+        if not (isinstance(one, Absolute) or 0 < as_number(one) < 1):
             raise InputError(
                 f"threshold is {one!r}. Give a share of K between 0 and 1, a density as "
                 "skfkpp.Absolute(density), or a list of these."
@@ -65,7 +65,7 @@ def is_same(a: Threshold, b: Any) -> bool:
     """Tell whether two thresholds differ only by rounding."""
     if isinstance(a, Absolute) and isinstance(b, Absolute):
         a, b = a.density, b.density
-    return bool(np.isclose(_number(a), _number(b), rtol=1e-12, atol=0))
+    return bool(np.isclose(as_number(a), as_number(b), rtol=1e-12, atol=0))
 
 
 def level_of(threshold: Threshold, capacity: Array, unit: float = 1.0) -> Array:
@@ -93,10 +93,3 @@ def restored(entry: Any) -> Threshold | None:
     if isinstance(entry, dict):
         return Absolute(entry["absolute"])
     return None if entry is None else float(entry)
-
-
-def _number(value: Any) -> float:
-    """Return a real number as a float, and anything else as NaN."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan

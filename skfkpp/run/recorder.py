@@ -6,7 +6,6 @@ from array import array
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -97,9 +96,7 @@ class Recorder:
         """Write the saved times that the series does not have yet."""
         while self._series is not None and len(self._series) < len(self.fields):
             with self.stats.timing("output"):
-                arrivals: dict[Any, Piecewise] = {
-                    f.threshold: self._arrival(f) for f in self._fronts
-                }
+                arrivals = [(front.threshold, self._arrival(front)) for front in self._fronts]
                 self._series.add(self.fields[len(self._series)], arrivals)
 
     def solution(self) -> Solution:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import inf
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..algebra.solver import LINEAR_SOLVERS
 from ..base.errors import InputError, unknown_name
+from ..base.scalars import as_number
 from ..forms.lumped import LumpedScheme
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
@@ -86,17 +86,14 @@ class Settings:
 
 def checked_number(name: str, value: Any, low: float = 0, high: float = inf) -> float:
     """Return an argument as a float, if it lies strictly between two bounds."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
+    if not low < as_number(value) < high:
         wanted = "a positive number" if high == inf else f"a number between {low:.0g} and {high:g}"
         raise InputError(f"{name} is {value!r}. Give {wanted}.")
     return float(value)
 
 
 def _count(name: str, value: Any) -> int:
-    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
-    if not (is_whole and value >= 1):
+    if not (as_number(value).is_integer() and value >= 1):
         raise InputError(f"{name} is {value!r}. Give a whole number from 1 up.")
     return int(value)
 
