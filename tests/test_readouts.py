@@ -50,6 +50,7 @@ def test_an_absolute_threshold_ignores_the_capacity(scheme):
     assert solution.at_threshold(0.5).history.invaded_area[-1] == pytest.approx(2 / 11, abs=1e-3)
 
 
+@slow
 @pytest.mark.parametrize("scheme", ["dg-logit", "p1-lumped"])
 def test_several_thresholds_give_what_each_gives_alone(scheme):
     together = solve(seeded(), scheme, t_end=0.6, dt=0.2, threshold=SEVERAL)
@@ -59,7 +60,7 @@ def test_several_thresholds_give_what_each_gives_alone(scheme):
         assert 0 < alone.history.invaded_area[-1] < 1
 
 
-@pytest.mark.parametrize("scheme", ["cg-lambda", "p1-lumped"])
+@pytest.mark.parametrize("scheme", [pytest.param("cg-lambda", marks=slow), "p1-lumped"])
 def test_thresholds_survive_files(scheme, tmp_path):
     stepping = {"t_end": 0.6, "dt": 0.1, "threshold": SEVERAL, "save_at": [0, 0.3, 0.6]}
     files = {"checkpoint": tmp_path / "c.npz", "output": tmp_path / "a.pvd"}
@@ -143,6 +144,7 @@ def test_the_speed_of_a_plane_wave(dim, scheme, degree, cells):
         assert speed == pytest.approx(SPEED, rel=0.01)
 
 
+@slow
 def test_a_front_in_a_jump_keeps_its_size():
     """At degree 1 it pauses in each jump, so only its mean speed is that on a line."""
     problem = Problem(box(np.linspace(-25, 25, 51), np.array([0, 1])), lambda x: exact_wave(x, 0))

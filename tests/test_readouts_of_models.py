@@ -12,7 +12,7 @@ from skfkpp import Absolute, AccuracyWarning, Add, InputError, Problem, Scale, S
 pytestmark = coarse_on_purpose
 slow = pytest.mark.slow
 SPEED = 5 / 6**0.5
-SCHEMES = ["cg-u", pytest.param("dg-lambda", marks=slow), "p1-lumped"]
+SCHEMES = [pytest.param("cg-u", marks=slow), pytest.param("dg-lambda", marks=slow), "p1-lumped"]
 
 
 def strip(length, cells, width=1, across=1):
@@ -120,6 +120,7 @@ def test_the_speed_does_not_reach_across_an_event(scheme):
     assert np.abs(history.front_speed).max() < 2 * SPEED
 
 
+@slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("dim", [1, 2])
 def test_a_front_passes_a_seam_as_it_does_any_other_place(scheme, dim):
@@ -162,7 +163,7 @@ def treated(**changes):
     ("scheme", "stepping"),
     [
         ("cg-u", {"dt": 0.2, "method": "imex"}),
-        ("p1-lumped", {"rtol": 1e-2}),
+        pytest.param("p1-lumped", {"rtol": 1e-2}, marks=slow),
         pytest.param("p1-lumped", {"dt": 0.1, "method": "bdf2"}, marks=slow),
         pytest.param("cg-u", {"dt": 0.1, "method": "bdf3"}, marks=slow),
         pytest.param("dg-lambda", {"rtol": 1e-2}, marks=slow),
@@ -181,6 +182,7 @@ def test_a_treatment_that_is_resumed_after_every_step_is_bit_for_bit(scheme, ste
     assert_same(load(tmp_path / "c.npz"), unbroken)
 
 
+@slow
 @pytest.mark.parametrize(
     ("name", "past", "future"),
     [
@@ -205,6 +207,7 @@ def test_a_resume_refuses_another_past_and_takes_another_future(name, past, futu
     assert_same(run({name: future}, **files), run({name: future}))
 
 
+@slow
 @pytest.mark.parametrize("name", ["diffusion", "growth", "capacity", "loss", "velocity"])
 def test_a_resume_notices_a_function_of_time_that_agrees_only_at_first(name, tmp_path):
     def run(change_from, **more):
@@ -221,6 +224,7 @@ def test_a_resume_notices_a_function_of_time_that_agrees_only_at_first(name, tmp
     assert run(0.5, t_end=0.7, **files).final(0.3) == run(0.5, t_end=0.7).final(0.3)
 
 
+@slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_run_that_ended_on_an_event_goes_on_after_it(scheme, tmp_path):
     stepping = {"dt": 0.125, "method": "bdf2", "save_at": [0, 1]}
