@@ -241,6 +241,7 @@ FLUENT = "(2 2)\n(10 (1 1 3 1 2)(\n0 0\n1 0\n0 1))\n(12 (2 1 1 1 1))\n(13 (3 1 3
         ("a.mesh", MEDIT.replace("Triangles", "TrianglesP3"), "trianglesp3"),
         ("a.off", OFF.replace("COFF", "4OFF"), "4OFF"),
         ("a.obj", "v 0 0 0\nsurf 0 1 0 1 1\n", "surf"),
+        ("a.xdmf", DOLFINX.replace("<Domain>", '<Domain><xi:include href="b"/>'), "included"),
         ("a.xdmf", DOLFINX.replace('"XY"', '"Polar"'), "POLAR"),
         ("a.xdmf", DOLFINX.replace('"6 2"', '"6 2" ItemType="Function"'), "function"),
     ],

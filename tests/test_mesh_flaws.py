@@ -208,6 +208,37 @@ def test_voxels_that_touch_at_edges_and_corners_are_sound(dim, apart):
     assert [verdict(disguised(mesh, seed)) for seed in range(3)] == ["sound"] * 3
 
 
+def islands(dim, size):
+    mask = np.random.default_rng(0).random((size,) * dim) < [0.4, 0.15][dim - 2]
+    mesh = skfkpp.image_mesh(skfkpp.Image(mask, np.eye(dim + 1)))
+    return mesh_of(mesh.p, mesh.t)  # a copy, which is not known to be sound
+
+
+@both
+def test_islands_of_an_image_are_sound_unless_they_lie_on_a_mainland(dim):
+    mesh = islands(dim, 36 // dim - 4)
+    assert [verdict(disguised(mesh, seed)) for seed in range(3)] == ["sound"] * 3
+    covered = together(mesh, box(dim, 2, [-50] * dim, 120))
+    assert [verdict(disguised(covered, seed)) for seed in range(3)] == ["overlap"] * 3
+
+
+def test_the_rays_from_many_islands_meet_a_bounded_number_of_faces_each(monkeypatch):
+    counts, meeting = [], Boxes.meeting
+
+    def counted(*given):
+        for pairs in meeting(*given):
+            counts[-1] += pairs.shape[1]
+            yield pairs
+
+    monkeypatch.setattr(Boxes, "meeting", counted)
+    for size in (30, 120):
+        counts.append(0)
+        mesh = islands(2, size)
+        assert verdict(mesh) == "sound"
+        counts[-1] /= mesh.nelements
+    assert counts[1] < 1.5 * counts[0]  # whole rays would make it 4
+
+
 def sweep(quick, total):
     return [s if s < quick else pytest.param(s, marks=pytest.mark.slow) for s in range(total)]
 

@@ -8,7 +8,19 @@ import meshio
 import numpy as np
 import pytest
 import skfem
-from mesh_samples import DOLFIN, MSH2, NETGEN, NUMBERED, PLY, RECTANGLE, only, summary, written
+from mesh_samples import (
+    DOLFIN,
+    DOLFINX,
+    MSH2,
+    NASTRAN,
+    NETGEN,
+    NUMBERED,
+    PLY,
+    RECTANGLE,
+    only,
+    summary,
+    written,
+)
 
 from skfkpp import AccuracyWarning, InputError, load_mesh
 
@@ -76,6 +88,8 @@ def test_dolfin_xml_with_a_named_file_of_markers(tmp_path):
     path = dolfin_mesh(tmp_path / "a.xml", box)
     mesh = load_mesh(path, dolfin_function(tmp_path / "tissue.xml", 2, box.regions))
     assert summary(mesh) == pytest.approx(only(box.expected, "boundary"))
+    seed = dolfin_function(tmp_path / "seed.xml", 0, 4 * box.points[:, 0])
+    assert np.array_equal(load_mesh(path, seed).point_data["seed"], 4 * mesh.p[0])
     with pytest.raises(InputError, match="'stale' does not fit"):
         load_mesh(path, dolfin_function(tmp_path / "stale.xml", 1, box.markers[1:]))
     with pytest.raises(InputError, match="only if all are XDMF"):
@@ -97,6 +111,11 @@ def test_xdmf_with_the_faces_in_a_second_file(dim, tmp_path):
     assert summary(load_mesh(path, faces)) == pytest.approx(box.expected)
     with pytest.raises(InputError, match=r"other\.xdmf is on other points"):
         load_mesh(path, save("other.xdmf", 2 * box.points, box.faces, box.markers))
+
+
+def test_zero_is_a_tag_where_only_tagged_faces_are_listed(tmp_path):
+    mesh = load_mesh(written(tmp_path / "a.xdmf", DOLFINX.replace('"1 1">1', '"1 1">0')))
+    assert summary(mesh) == pytest.approx(only(NUMBERED, "boundary") | {"boundary 0": 1})
 
 
 @both
@@ -123,6 +142,40 @@ def test_the_last_time_of_an_xdmf_series_and_mixed_cells(tmp_path):
     mesh = load_mesh(tmp_path / "a.xdmf")
     assert summary(mesh) == pytest.approx({"volume": 2, "surface": 6})
     assert np.array_equal(mesh.point_data["u"], 2 * mesh.p[0])
+
+
+def test_xdmf_with_references_raw_bytes_and_sets(tmp_path):
+    written(tmp_path / "x.bin", b"skip" + np.array(POINTS, dtype=">f8").tobytes())
+    written(tmp_path / "cells.xdmf", DOLFINX)
+    text = """<Xdmf xmlns:xi="http://www.w3.org/2001/XInclude"><Domain>
+    <DataItem Name="x" Dimensions="6 2" Format="Binary" Endian="Big" Precision="8" Seek="4">
+    x.bin</DataItem>
+    <Grid><xi:include href="cells.xdmf" xpointer="xpointer(//Grid[@Name='forêt']/Topology)"/>
+    <Geometry Type="XY" Origin="10 20">
+    <DataItem Reference="XML">/Xdmf/Domain/DataItem[@Name="x"]</DataItem></Geometry>
+    <Attribute Name="D" Type="Tensor6" Center="Cell">
+    <DataItem Dimensions="2 6">1. 2 3 4 5 6 1 2 3 4 5 6</DataItem></Attribute>
+    <Set Name="pré" SetType="Cell"><DataItem Dimensions="1">0</DataItem></Set>
+    <Set Name="côte" SetType="Node"><DataItem Dimensions="2">0 3</DataItem></Set>
+    </Grid></Domain></Xdmf>"""
+    mesh = load_mesh(written(tmp_path / "a.xdmf", text))
+    assert summary(mesh) == pytest.approx(only(RECTANGLE, "region 7"))
+    assert mesh.p.max(axis=1).tolist() == [12, 21]
+    assert mesh.cell_data["D"][..., 0].tolist() == [[1, 2], [2, 4]]
+
+
+def test_triangle_with_markers_on_its_nodes_alone(tmp_path):
+    written(
+        tmp_path / "a.NODE", table("4 2 0 1", 1, [(0, 0), (1, 0), (1, 1), (0, 1)], [5, 0, 0, 5])
+    )
+    mesh = load_mesh(written(tmp_path / "a.ele", table("2 3", 1, [(1, 2, 3), (1, 3, 4)])))
+    assert summary(mesh) == pytest.approx({"volume": 1, "surface": 4, "boundary 5": 1})
+
+
+def test_nastran_reads_the_files_that_it_includes(tmp_path):
+    written(tmp_path / "last.dat", "CTRIA3,4,7,2,60,5\n")
+    text = NASTRAN.replace("CTRIA3,4,7,2,60,5", "INCLUDE 'last.dat'")
+    assert summary(load_mesh(written(tmp_path / "a.nas", text))) == pytest.approx(NUMBERED)
 
 
 def table(header, first, *columns):

@@ -22,8 +22,10 @@ GAP = 1e-3
 GRAZING = np.radians(25)
 #: So many such pairs for each dimension make a seam. A few are left by any sliver that is removed.
 SEAM = 4
-#: The cells along the largest surface in which the cover is counted.
+#: The cells in which the cover is counted: along the largest surface, and with a whole ray.
 SAMPLES = 64
+#: A ray grows by the factor STRETCH until it has so many HITS. Two would do, but for overhangs.
+STRETCH, HITS = 4, 3
 
 
 class Flaw(NamedTuple):
@@ -104,6 +106,7 @@ class _Border:
         heights = _dot(normals, x[:, 0] - x[:, -1]) / self.areas
         self.normals, self.heights = normals * (np.sign(heights) / self.areas), np.abs(heights)
         self.low, self.high = x[:, :-1].min(axis=1), x[:, :-1].max(axis=1)
+        self._boxes = Boxes(self.low, self.high)
 
     def faces_of(self, pairs: np.ndarray) -> np.ndarray:
         """Return the corners of the smaller face of each pair, once each."""
@@ -179,16 +182,41 @@ class _Border:
         weights = np.sqrt([2, 3, 5, 7][: dim + 1])
         weights /= weights.sum()
         starts = np.einsum("ikn,k->in", self.x[:, :, suspects], weights)
-        ends, cover = np.vstack([starts[:-1], np.ones(len(suspects))]), np.zeros(len(suspects))
-        for faces, rays in Boxes(self.low, self.high).meeting(starts, ends):
+        chosen = self._leaving_twice(starts, self.heights[suspects])[:SAMPLES]
+        rays, _, signs = self._hits(starts[:, chosen], np.ones(len(chosen)))
+        twice = chosen[np.bincount(rays, signs, len(chosen)) > 1]
+        corners = self.faces.corners[:, suspects[twice]]
+        return np.einsum("ikn,k->in", self.p[:, corners], weights)[:, None]
+
+    def _leaving_twice(self, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """Return the rays that soon leave the mesh twice more than they enter it.
+
+        Whole rays from each of many islands would take more than linear time. Of the islands
+        inside another part, the highest shows it at once.
+        """
+        left, found = np.arange(len(lengths)), np.zeros(len(lengths), dtype=bool)
+        while len(left):
+            lengths = lengths * STRETCH
+            tops = starts[-1, left] + lengths[left]
+            rays, distances, signs = self._hits(starts[:, left], tops)
+            order = np.lexsort([distances, rays])
+            order = order[distances[order] < lengths[left[rays[order]]]]
+            rays, sums = rays[order], np.cumsum(np.append(0, signs[order]))
+            found[left[rays[sums[1:] - sums[np.searchsorted(rays, rays)] > 1]]] = True
+            left = left[(np.bincount(rays, minlength=len(left)) < HITS) & (tops < 1)]
+        return np.flatnonzero(found)
+
+    def _hits(self, starts: np.ndarray, tops: np.ndarray) -> list[np.ndarray]:
+        """Return for each hit of a rising ray: the ray, the distance, and 1 if it leaves or -1."""
+        found, dim = [(np.empty(0, dtype=int), np.empty(0), np.empty(0))], len(starts)
+        for faces, rays in self._boxes.meeting(starts, np.vstack([starts[:-1], tops])):
             x = self.x[:, :-1].take(faces, axis=2) - starts[:, None].take(rays, axis=2)
             shares = np.array([determinants(np.roll(x[:-1], -k, 1)[:, 1:]) for k in range(dim)])
             shares[1] *= (-1) ** (dim - 1)
-            way = np.sign(shares.sum(axis=0))
-            hit = (shares * way > 0).all(axis=0) & (_dot(shares, x[-1]) * way > 0)
-            np.add.at(cover, rays[hit], np.sign(self.normals[-1, faces[hit]]))
-        corners = self.faces.corners[:, suspects[cover > 1]]
-        return np.einsum("ikn,k->in", self.p[:, corners], weights)[:, None]
+            total, rise = shares.sum(axis=0), _dot(shares, x[-1])
+            hit = (shares * np.sign(total) > 0).all(axis=0) & (rise * np.sign(total) > 0)
+            found.append((rays[hit], rise[hit] / total[hit], np.sign(self.normals[-1, faces[hit]])))
+        return [np.concatenate(column) for column in zip(*found, strict=True)]
 
     def _suspects(self) -> np.ndarray:
         """Return the faces of every outer surface but the largest, and a few of that."""

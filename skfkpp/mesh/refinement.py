@@ -19,8 +19,9 @@ import skfem
 from scipy import sparse
 
 from ..base.arrays import Array, Indices
+from .solids import edge_keys
 from .twins import levelled, with_middles
-from .volumes import determinants
+from .volumes import chunks, determinants
 
 #: The children of a simplex, by its number of corners. "ab" is the middle of the edge from a to b.
 CHILDREN = {
@@ -173,10 +174,10 @@ class Refinement:
 
     def _middles(self, ends: Indices, level: int) -> Indices:
         """Return the vertices in the middles of edges, and add those that are new."""
-        keys = ends.min(axis=0).astype(np.int64) << 32 | ends.max(axis=0)
+        keys = edge_keys(*ends)
         edges, places = np.unique(keys, return_inverse=True)
         numbers = np.flatnonzero(self._born == level + 1)
-        known = self._ends[0, numbers] << 32 | self._ends[1, numbers]
+        known = edge_keys(*self._ends[:, numbers])
         _, old, at = np.intersect1d(edges, known, assume_unique=True, return_indices=True)
         vertices = np.full(len(edges), -1)
         vertices[old] = numbers[at]
@@ -197,14 +198,10 @@ class Refinement:
 class _Measures:
     """The volume and the longest edge of each given cell."""
 
-    #: The cells that are measured at a time, so that temporary arrays stay in the cache.
-    CHUNK = 8192
-
     def __init__(self, mesh: skfem.Mesh) -> None:
         self.volumes, self.diameters = np.empty((2, mesh.nelements))
         first, second = np.triu_indices(len(mesh.t), 1)
-        for start in range(0, mesh.nelements, self.CHUNK):
-            some = slice(start, start + self.CHUNK)
+        for some in chunks(mesh.nelements):
             x = np.take(mesh.p, mesh.t[:, some], axis=1)
             edges = x[:, second] - x[:, first]
             self.volumes[some] = np.abs(determinants(edges[:, : len(x)])) / factorial(len(x))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +11,7 @@ import skfem
 from scipy import sparse
 from skfem.mesh.mesh_dg import MeshDG
 
-from ..base.errors import AccuracyWarning, InputError
+from ..base.errors import InputError, warn_accuracy
 from .cells import SKFEM_SHAPES, Block, used_points
 from .checks import check_finite, check_indices, check_simplices
 from .facets import facets_of
@@ -77,13 +76,23 @@ def as_simplices(mesh: Any) -> Simplices:
     Warns
     -----
     AccuracyWarning
-        If second-order cells were straightened.
+        If second-order cells were straightened, or cells overlap or touch without sharing faces.
     """
     mesh = _usable(mesh)
     simplices = kept(mesh).get_or_make("simplices", lambda: _convert(mesh))
     if len(mesh.elem.doflocs) > len(mesh.t):
-        warnings.warn(STRAIGHTENED, AccuracyWarning, stacklevel=2)
+        warn_accuracy(STRAIGHTENED)
     return simplices
+
+
+def note_checked(mesh: skfem.Mesh) -> None:
+    """Spare `as_simplices` its work on simplices that were checked, or are sound as made."""
+    kept(mesh)["simplices"] = _unchanged(mesh)
+
+
+def _unchanged(mesh: skfem.Mesh) -> Simplices:
+    same = sparse.eye_array(mesh.p.shape[1], format="csr")
+    return Simplices(mesh, np.arange(mesh.nelements), same)
 
 
 def _convert(mesh: skfem.Mesh) -> Simplices:
@@ -97,7 +106,7 @@ def _convert(mesh: skfem.Mesh) -> Simplices:
         mesh.affine and used.all()
     ):
         check_simplices(mesh.p, mesh.t)
-        return Simplices(mesh, block.ids, sparse.eye_array(count, format="csr"))
+        return _unchanged(mesh)
 
     result = split(mesh.p, [replace(block, corners=block.corners.astype(np.int64))])
     subdomains = {
@@ -128,7 +137,7 @@ def _usable(mesh: object) -> skfem.Mesh:
     if isinstance(mesh, MeshDG):
         raise InputError(
             f"Periodic and discontinuous meshes ({name}) are not supported. "
-            "Pass the ordinary mesh that it was made from."
+            "Pass the ordinary mesh that it was made from, and name its sides in `periodic`."
         )
     if mesh.t.size == 0:
         raise InputError("The mesh has no cells. Give it at least one.")

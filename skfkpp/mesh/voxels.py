@@ -14,6 +14,7 @@ from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from .image import ON_WALL, Image, require_image, to_world
 from .overlaps import note_voxels
+from .simplices import note_checked
 from .split import simplex_mesh
 
 
@@ -51,6 +52,7 @@ def image_mesh(image: Image, size: ArrayLike | None = None) -> skfem.Mesh:
     cells = np.stack([corners[column].T.ravel() for column in paths.T])
     regions = _regions(labels[where].repeat(len(paths)), names) if names else None
     mesh = simplex_mesh(to_world(image, places * ratios[:, None]), cells, _subdomains=regions)
+    note_checked(mesh)
     if (ratios == 1).all():
         note_voxels(mesh, image, np.flatnonzero(labels).repeat(len(paths)))
     return mesh

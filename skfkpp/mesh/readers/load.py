@@ -8,15 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import skfem
-from scipy import sparse
 
 from ...base.errors import InputError, warn_accuracy
 from ..cells import used_points
 from ..checks import Report, check_finite, check_indices
 from ..data import PointData, attach_data, components_first
 from ..flaws import Flaw
-from ..kept import kept
-from ..simplices import STRAIGHTENED, Simplices
+from ..simplices import STRAIGHTENED, note_checked
 from ..split import Split, split
 from .cleaning import distinct_cells, joined_points, varying_axes
 from .formats import read_raw
@@ -78,9 +76,7 @@ def load_mesh(path: str | os.PathLike[str], *markers: str | os.PathLike[str]) ->
         raise InputError(f"Cannot load the mesh {files}. {error}") from error.__cause__
     if any(block.curved and block.dim == mesh.dim() for block in raw.blocks):
         warn_accuracy(f"{os.fspath(path)}: {STRAIGHTENED}")
-    # A `Problem` need not check these cells again.
-    same = np.arange(mesh.nelements), sparse.eye_array(mesh.p.shape[1], format="csr")
-    kept(mesh)["simplices"] = Simplices(mesh, *same)
+    note_checked(mesh)
     return mesh
 
 

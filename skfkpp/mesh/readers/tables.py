@@ -31,7 +31,8 @@ def read_triangle(path: Path) -> RawMesh:
     """Read the files of Triangle or TetGen that share a name, with attributes and markers."""
 
     def beside(suffix: str) -> Path:
-        return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+        upper = path.with_suffix(suffix.upper())
+        return upper if upper.is_file() else path.with_suffix(suffix)
 
     lines = _lines(beside(".node"))
     count, dim, attributes, markers = [*lines.integers(), 0, 0][:4]

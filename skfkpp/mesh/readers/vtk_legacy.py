@@ -28,7 +28,7 @@ _POLYDATA = dict(zip(("VERTICES", "LINES", "POLYGONS", "TRIANGLE_STRIPS"), POLYD
 def read_vtk(path: Path) -> RawMesh:
     """Read a legacy VTK file, text or binary, of any version."""
     stream = Stream(file_bytes(path))
-    if not stream.line().lower().startswith("# vtk datafile"):
+    if stream.line().lower().split()[:3] != ["#", "vtk", "datafile"]:
         raise ValueError("it does not start with '# vtk DataFile', as a VTK file does")
     stream.skip_past(rb"(?im)^\s*(?=(ascii|binary)\s+dataset)")
     if stream.words(1)[0].upper() == b"BINARY":

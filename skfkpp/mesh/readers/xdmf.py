@@ -163,7 +163,7 @@ def _names_from_meshio(grid: Element) -> dict[tuple[int, int], str]:
 
 def _joined(grids: Iterable[_Grid], names: Names) -> RawMesh:
     """Return the grids as one mesh. Those that have the same points share them."""
-    raw, dim = RawMesh(), 0
+    raw, dim, count = RawMesh(), 0, 0
     points: list[np.ndarray] = []
     on_cells: dict[str, list[Partial]] = {}
     on_points: dict[str, list[Partial]] = {}
@@ -174,10 +174,13 @@ def _joined(grids: Iterable[_Grid], names: Names) -> RawMesh:
         own = max((DIMENSION[shape] for shape, _ in grid.cells), default=0)
         runs = [raw.add_cells(shape, nodes.astype(np.int64) + first) for shape, nodes in grid.cells]
         ids, dim = np.concatenate([np.empty(0, dtype=int), *runs]), max(dim, own)
+        count = max(count, len(ids)) if own == dim else count
+        # DOLFIN lists all faces. DOLFINx lists those with a tag, and 0 is one like any other.
+        all_faces = own < dim and 2 * len(ids) > (dim + 1) * count
         for name, values in grid.cell_data.items():
             if len(values) != len(ids):
                 raise ValueError(f"its array {name!r} has {len(values)} values, not {len(ids)}")
-            kept = marked(values.ravel()) if own < dim and values.size == len(ids) else slice(None)
+            kept = marked(values.ravel()) if all_faces and values.size == len(ids) else slice(None)
             on_cells.setdefault(name, []).append((ids[kept], values[kept]))
         for name, values in grid.point_data.items():
             on_points.setdefault(name, []).append((first + np.arange(len(grid.points)), values))

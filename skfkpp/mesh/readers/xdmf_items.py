@@ -29,13 +29,20 @@ class Document:
 
     def grids(self, parent: Element | None = None) -> Iterator[Element]:
         """Yield the plain grids. Of a series in time, that is the last."""
-        children = self._root.findall("Domain/Grid") if parent is None else parent.findall("Grid")
-        if parent is not None and option(parent, "CollectionType") == "temporal":
+        if parent is None:
+            for domain in self._root.iterfind("Domain"):
+                yield from self.grids(domain)
+            return
+        children = parent.findall("Grid")
+        if parent.find("{*}include") is not None:
+            raise unsupported("grids that are included from elsewhere")
+        if option(parent, "CollectionType") == "temporal":
             children = children[-1:]
         for grid in children:
-            if option(grid, "GridType") == "subset":
+            if (kind := option(grid, "GridType")) == "subset":
                 raise unsupported("a Grid of the type Subset")
-            yield from self.grids(grid) if grid.find("Grid") is not None else [grid]
+            nested = kind in ("collection", "tree") or grid.find("Grid") is not None
+            yield from self.grids(grid) if nested else [grid]
 
     def part(self, grid: Element, tag: str) -> tuple[Document, Element] | None:
         """Return a grid's Topology or Geometry, which it may include from another grid or file."""
