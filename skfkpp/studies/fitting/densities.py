@@ -80,10 +80,10 @@ class _AtPoints(Gauge):
         self.t, self.x, self.values = data.t, data.points[:, known], data.values[known]
         self.kind = "densities" if data.sigma is None else "densities over sigma"
         self.sigma = 1.0 if data.sigma is None else data.sigma[known]
-        self.sizes = Residuals(*[np.abs(self.values) / self.sigma] * 2)
+        self.sizes = Residuals(*[np.abs(self.values) / self.sigma] * 3)
 
     def residuals(self, problem: Problem, field: Field) -> Residuals:
-        return Residuals(*[(field(self.x) - self.values) / self.sigma] * 2)
+        return Residuals(*[(field(self.x) - self.values) / self.sigma] * 3)
 
     def picture(self, problem: Problem, field: Field) -> Dots:
         from ...plots.fits import Dots

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import sqrt
+from typing import Literal
 
 import numpy as np
 
@@ -33,14 +34,14 @@ class Objective:
         For each of the trials' gauges.
     noise : float
         The relative error to which the runs are made.
-    is_rough : bool
-        Whether it takes the rough residuals.
+    measure : str
+        Which of the `Residuals` it takes.
     """
 
     trials: Trials
     weights: Array
     noise: float
-    is_rough: bool = False
+    measure: Literal["fine", "layout", "extent"] = "fine"
 
     @classmethod
     def relative(cls, trials: Trials, noise: float) -> Objective:
@@ -55,10 +56,10 @@ class Objective:
             weights[members] = sqrt(len(sizes)) / np.linalg.norm(sizes)
         return cls(trials, weights, noise)
 
-    def roughly(self) -> Objective:
+    def roughly(self, measure: Literal["layout", "extent"]) -> Objective:
         """Return the same with rough residuals, where each observation keeps its weight."""
         counts = [len(gauge.sizes.fine) if gauge.is_local else 1 for gauge in self.trials.gauges]
-        return replace(self, weights=self.weights * np.sqrt(counts), is_rough=True)
+        return replace(self, weights=self.weights * np.sqrt(counts), measure=measure)
 
     @property
     def owners(self) -> Indices:
@@ -143,7 +144,7 @@ class Objective:
         return min(LONGEST * sqrt(self.noise), 1 / 2) * ranges
 
     def _pick(self, residuals: Residuals) -> Array:
-        return residuals.rough if self.is_rough else residuals.fine
+        return getattr(residuals, self.measure)
 
 
 def kinds_of(trials: Trials) -> dict[str, list[int]]:

@@ -18,10 +18,14 @@ if TYPE_CHECKING:
 
 
 class Residuals(NamedTuple):
-    """The model less the data: in detail, and in rough measures that guide from far away."""
+    """The model less the data: in detail, and in two rough measures that guide from far away.
+
+    The extent leaves out where an outline is, and the layout does not.
+    """
 
     fine: Array
-    rough: Array
+    layout: Array
+    extent: Array
 
 
 class Gauge(ABC):

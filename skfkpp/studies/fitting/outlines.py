@@ -105,7 +105,7 @@ class _InPieces(Gauge):
             self.areas = np.bincount(labels, sizes)
         self.least_noise = float(np.sqrt(np.mean(image.spacing**2) / 12))  # of rounding to voxels
         fine = np.full(1 if self.pieces is None else len(self.areas), self.radius)
-        self.sizes = Residuals(fine, self.radius * np.eye(1 + image.dim)[0])
+        self.sizes = Residuals(fine, self.radius * np.eye(1 + image.dim)[0], fine[:1])
 
     def residuals(self, problem: Problem, field: Field) -> Residuals:
         height = self._height(problem, field)
@@ -125,7 +125,7 @@ class _InPieces(Gauge):
             peak = np.exp(2 * (height - height.max()))  # stands in for an outline that is missing
             shares += peak / peak.sum()
             shift = self.x @ shares / shares.sum() - self.centre
-        return Residuals(fine, np.array([radius, *shift]))
+        return Residuals(fine, np.array([radius, *shift]), np.array([radius]))
 
     def picture(self, problem: Problem, field: Field) -> Contours:
         from ...plots.fits import Contours

@@ -127,8 +127,7 @@ class Fit:
         parts = []
         for kind, members in kinds_of(self._objective.trials).items():
             own = np.concatenate([self.residuals[i] for i in members])
-            what = "pieces of outline" if kind == "outlines" else kind
-            parts.append(f"{np.sqrt(np.mean(own**2)):.3g} over {len(own)} {what}")
+            parts.append(f"{np.sqrt(np.mean(own**2)):.3g} for the {kind} (n = {len(own)})")
         return f"After {self.runs} runs, the root mean square residual is {' and '.join(parts)}."
 
 

@@ -100,8 +100,7 @@ class Trials:
                 self._known[z.tobytes()] = self._running.pop(z.tobytes()).result()
             except Exception as error:  # whatever the user's functions raise at a strange point
                 self._known[z.tobytes()] = None
-                cause = str(error).partition(" The run so far")[0] or type(error).__name__
-                self.failures.append(f"with {self.parameters.text(z)}: {cause}")
+                self.failures.append(f"with {self.parameters.text(z)}: {_cause(error)}")
             self._show(self.parameters.text(z))
         return [self._known[z.tobytes()] for z in points]
 
@@ -142,6 +141,12 @@ class Trials:
         if not all(np.isfinite(values).all() for values in found):
             raise InputError("The run's density is not finite where it was observed.")
         return found
+
+
+def _cause(error: Exception) -> str:
+    """Return an error's message, without its offer of the run so far."""
+    is_ours = isinstance(error, ConvergenceError | InputError)
+    return str(error).partition(" The run so far")[0] if is_ours else repr(error)
 
 
 def built(build: Callable[..., Problem], parameters: Parameters, z: Array) -> Problem:

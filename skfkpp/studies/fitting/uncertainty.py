@@ -48,6 +48,9 @@ class Uncertainty:
         effects = np.linalg.norm(jacobian, axis=0)
         # The runs' own errors make a difference of about this size.
         self._is_idle = effects * np.abs(best.steps) <= 0.1 * objective.noise * objective.signal
+        idle = np.flatnonzero(self._is_idle)
+        beside = objective.at(objective.neighbours(best.z, best.steps, idle))
+        self._stuck = {j for j, found in zip(idle, beside, strict=True) if found is None}
         self._effects = np.where(self._is_idle, np.inf, effects)
         scaled = jacobian / self._effects
         squares, self._directions = np.linalg.eigh(scaled.T @ scaled + np.diag(self._is_idle))
@@ -71,14 +74,17 @@ class Uncertainty:
     def doubts(self) -> list[str]:
         """Return what keeps the best point from being the answer, each with a remedy."""
         labels = np.array(self.parameters.labels)
-        doubts = [self._idle(j) for j, is_idle in enumerate(self._is_idle) if is_idle]
+        step = self._next_step()
+        is_short = np.linalg.norm(self._jacobian @ step) > UNSETTLED * self.deviation
+        is_falling = self._is_unbounded() & (step <= -1 + 1e-6) & (not is_short)
+        doubts = [self._idle(j) for j in np.flatnonzero(self._is_idle | is_falling).tolist()]
         if np.isinf(self.quantile):
             doubts.append(
-                f"{len(self._jacobian)} data cannot fix {len(labels)} parameters and the noise. "
-                "Add observations, or hold parameters fixed."
+                f"The data ({len(self._jacobian)}) must outnumber the parameters ({len(labels)}) "
+                "to tell the noise. Add observations, or hold parameters fixed."
             )
         doubts += self._tangles(loose=True)
-        if self._distance() > UNSETTLED:
+        if is_short:
             doubts.append(
                 "The search stopped short of a minimum: runs fail nearby, or do not vary smoothly "
                 "with the parameters. Try another start, bounds, or a smaller rtol."
@@ -99,10 +105,16 @@ class Uncertainty:
     def _idle(self, j: int) -> str:
         parameters, z = self.parameters, self.best.z
         label, value = parameters.labels[j], parameters.values(z)[j]
-        if parameters.is_log[j] and np.isinf(parameters.low[j]) and z[j] < parameters.start[j] - 1:
+        if j in self._stuck:
+            return (
+                f"The runs failed as soon as {label} moved from {value:.4g}. The result's notes "
+                "give the first error."
+            )
+        if self._is_unbounded()[j] and z[j] < parameters.start[j] - 1:
             return (
                 f"{label} has fallen to {value:.3g}, where it acts like 0. It stays positive since "
-                f"it starts so: pass bounds={{{label!r}: (None, None)}} if it may change sign."
+                f"it starts so: pass bounds={{{label!r}: (0, None)}} for an interval that reaches "
+                "0, or (None, None) if it may change sign."
             )
         return (
             f"Near {value:.4g}, {label} has no effect on what was observed. Start it elsewhere, "
@@ -131,13 +143,19 @@ class Uncertainty:
             )
         return list(dict.fromkeys(tangles))
 
-    def _distance(self) -> float:
-        """Return by how many standard errors a step within the bounds would still move."""
+    def _is_unbounded(self) -> Array:
+        """Tell which parameters are positive, but may come as close to 0 as they like."""
+        return self.parameters.is_log & np.isinf(self.parameters.low)
+
+    def _next_step(self) -> Array:
+        """Return the step within the bounds that would still improve the linearised model."""
         parameters, z, live = self.parameters, self.best.z, np.isfinite(self.errors)
-        if not live.any():
-            return 0.0
-        effects = self._effects[live] / self.deviation
-        scaled = self._jacobian[:, live] / self._effects[live]
-        room = [(bound - z)[live] * effects for bound in (parameters.low, parameters.high)]
-        step = lsq_linear(scaled, -self.best.residuals / self.deviation, room).x
-        return float(np.linalg.norm(scaled @ step))
+        # To first order, a logarithm that falls by 1 takes its parameter to 0.
+        low, step = np.where(self._is_unbounded(), -1, parameters.low - z), np.zeros(len(z))
+        if live.any():
+            effects = self._effects[live] / self.deviation
+            room = low[live] * effects, (parameters.high - z)[live] * effects
+            scaled = self._jacobian[:, live] / self._effects[live]
+            found = lsq_linear(scaled, -self.best.residuals / self.deviation, room, "bvls")
+            step[live] = found.x / effects
+        return step
