@@ -28,7 +28,7 @@ from skfkpp.space.space import Space
 def discretise(problem, name, **options):
     scheme = make_scheme(name, options)
     space = Space(Part(problem.mesh, Team()), scheme.degree, scheme.continuous)
-    return scheme, Discretisation(model_of(problem), space, scheme.reacts)
+    return scheme, Discretisation(model_of(problem), space, scheme.reacts, 1.0)
 
 
 def assemble(scheme, discretisation, w, derivative=Derivative.NONE):

@@ -1,6 +1,7 @@
 """What a run reports, and how it can be watched."""
 
 import csv
+import gc
 import tracemalloc
 
 import numpy as np
@@ -93,6 +94,12 @@ def test_the_progress_bar_is_silent_off_a_terminal(capsys):
 
 def test_memory_does_not_grow_with_the_steps():
     used = []
+
+    def note(field):
+        if round(1000 * field.time) in (50, 200):
+            gc.collect()  # which also empties Python's lists of free tuples
+            used.append(tracemalloc.get_traced_memory()[0])
+
     tracemalloc.start()
     try:
         solve(
@@ -101,11 +108,11 @@ def test_memory_does_not_grow_with_the_steps():
             t_end=0.2,
             dt=1e-3,
             save_at=[],
-            callback=lambda field: used.append(tracemalloc.get_traced_memory()[0]),
+            callback=note,
         )
     finally:
         tracemalloc.stop()
-    assert used[-1] - used[49] < 150 * 8000 / 10  # a tenth of a field a step
+    assert used[1] - used[0] < 150 * 8000 / 10  # a tenth of a field a step
 
 
 @pytest.mark.parametrize("scheme", ALL)

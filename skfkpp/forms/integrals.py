@@ -45,9 +45,11 @@ def integrals(
 ) -> list[Local]:
     """Return the integrals of each side."""
     tests = [{t: c for (side, t), c in form.items() if side == k} for k in range(len(traces))]
-    if traces[0].lifted is not None:
-        assert isinstance(batch, Cells)
-        return [_on_steep_cells(iterate, batch, tests[0], traces[0], work)]
+    if work.lifting is not None and isinstance(batch, Cells):
+        own = traces[0]
+        blend = monotone.blend_of_drift(work.lifting, own.nodal, batch, own.laws[1])
+        if own.lifted is not None or blend is not None:
+            return [_on_steep_cells(iterate, batch, tests[0], own, work, blend)]
     found = [_plain(iterate, batch, own, traces, k) for k, own in enumerate(tests)]
     if work.lifting is not None and isinstance(batch, Faces):
         _blend_on_faces(found, batch, traces, work, iterate.frozen)
@@ -61,31 +63,40 @@ def _plain(iterate: Iterate, batch: Batch, tests: Tests, traces: Sequence[Traces
 
 
 def _on_steep_cells(
-    iterate: Iterate, cells: Cells, tests: Tests, traces: Traces, work: Work
+    iterate: Iterate,
+    cells: Cells,
+    tests: Tests,
+    traces: Traces,
+    work: Work,
+    blend: monotone.Blend | None,
 ) -> Local:
     """Return the integrals with the terms in v attributed anew, and those in ∇v blended."""
-    lifted, shift, chosen = traces.lifted, traces.shift, traces.side.cells
-    assert lifted is not None and shift is not None and work.lifting is not None
-    at_bounds: AtBounds = 0.0, 0.0
-    for term in work.terms:
-        if isinstance(term, StorageTerm):
-            steep = lifted.steep
-            numbers = steep + chosen.start if isinstance(chosen, slice) else chosen[steep]
-            more = term.at_bounds(numbers, shift[steep])
-            at_bounds = [a + b for a, b in zip(at_bounds, more, strict=False)]
+    lifted, shift, lifting = traces.lifted, traces.shift, work.lifting
+    assert shift is not None and lifting is not None
     by_slope = {trace: c for trace, c in tests.items() if trace != VALUE}
     by_value = {trace: c for trace, c in tests.items() if trace == VALUE}
     local, fluxes = (_plain(iterate, cells, some, [traces], 0) for some in (by_value, by_slope))
-    _attribute(local, lifted, at_bounds)
-    if by_slope and (blend := monotone.blend_in_cells(lifted)) is not None:
-        some = np.flatnonzero(blend.share)
-        c = lifted.basis.coefficients(traces.nodal[:, some])
-        outflow = monotone.within_cells(cells, some, work.lifting, c, shift[some], traces.laws[1])
-        # Like the penalty's, this derivative misleads far from the root.
-        slopes = [blend.slopes[:, some] * traces.exact]
-        _blend(fluxes, outflow, lifted.basis, some, blend.share[some], slopes)
+    if lifted is not None:
+        _attribute(local, lifted, _at_bounds(work, traces.side.cells, lifted.steep, shift))
+        if by_slope and (own := monotone.blend_in_cells(lifted)) is not None:
+            # Like the penalty's, this derivative misleads far from the root.
+            blend = monotone.joined(blend, own._replace(slopes=own.slopes * traces.exact))
+    if by_slope and blend is not None and len(some := np.flatnonzero(blend.share)):
+        c = lifting.basis.coefficients(traces.nodal[:, some])
+        outflow = monotone.within_cells(cells, some, lifting, c, shift[some], traces.laws[1])
+        _blend(fluxes, outflow, lifting.basis, some, blend.share[some], [blend.slopes[:, some]])
     matrices = [a + b for a, b in zip(local.matrices, fluxes.matrices, strict=True)]
     return Local(local.vectors + fluxes.vectors, matrices)
+
+
+def _at_bounds(work: Work, chosen: Indices | slice, steep: Indices, shift: Array) -> AtBounds:
+    numbers = steep + chosen.start if isinstance(chosen, slice) else chosen[steep]
+    at_bounds: AtBounds = 0.0, 0.0
+    for term in work.terms:
+        if isinstance(term, StorageTerm):
+            more = term.at_bounds(numbers, shift[steep])
+            at_bounds = [a + b for a, b in zip(at_bounds, more, strict=False)]
+    return at_bounds
 
 
 def _attribute(local: Local, lifted: Lifted, at_bounds: AtBounds) -> None:

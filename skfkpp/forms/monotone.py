@@ -35,6 +35,10 @@ TIES = 200.0, 1e4
 #: Above degree 1, every pair of coefficients has at least this share of the mean weight. One that
 #: is fed only through others would lie too deep for the digits of the nodal basis.
 LEAST_WEIGHT = 0.1
+#: For the same reason, this share of a drift runs against it. Upwinding smears 500 times as much.
+BACKFLOW = 1e-3
+#: A drift outruns diffusion from this |b| h / (D p) on, and wholly at twice that.
+PECLET = 2.0
 
 
 class Blend(NamedTuple):
@@ -85,6 +89,29 @@ def blend_on_faces(lifting: Lifting, nodal: Array, is_wall: bool) -> Blend | Non
     return _spread(lifting.basis, nodal.shape, some, share, slope * slopes) if share.any() else None
 
 
+def blend_of_drift(lifting: Lifting, nodal: Array, cells: Cells, law: Law | None) -> Blend | None:
+    """Return the blend inside cells in which a drift outruns diffusion, or None.
+
+    Galerkin's drift would empty a node behind a front in a finite time. So it gives way as early as
+    the faces do.
+    """
+    if cells.flow is None or (blend := blend_on_faces(lifting, nodal, is_wall=False)) is None:
+        return None
+    flow, metric = cells.flow.mean(axis=1), cells.metric.mean(axis=2)
+    along = np.einsum("an,abn,bn->n", flow, metric, flow) * (1 if law is None else law.least)
+    peclet = np.linalg.norm(flow, axis=0) ** 3 / np.maximum(along * lifting.basis.degree, 1e-300)
+    weight, _ = _ramp(peclet - PECLET, PECLET)
+    return Blend(weight * blend.share, weight * blend.slopes) if weight.any() else None
+
+
+def joined(first: Blend | None, second: Blend | None) -> Blend | None:
+    """Return the blend that leaves of the scheme's fluxes what both do."""
+    if first is None or second is None:
+        return first or second
+    left = 1 - first.share, 1 - second.share
+    return Blend(1 - left[0] * left[1], first.slopes * left[1] + second.slopes * left[0])
+
+
 def blend_at_jumps(lifting: Lifting, minus: Array, plus: Array) -> Blend | None:
     """Return the blend that jumps ask of faces, with the slope by the first side; or None."""
     jumps = lifting.basis.coefficients(minus - plus) * lifting.basis.on_face[:, None]
@@ -110,7 +137,7 @@ def within_cells(
     slopes = np.vstack([-np.ones(len(metric)), np.eye(len(metric))])
     weights = np.maximum(-np.kron(slopes, slopes) @ metric.reshape(-1, len(some)), 0)
     if len(c) > len(slopes):
-        weights = np.kron(shares, shares) @ (weights + LEAST_WEIGHT * weights.mean(axis=0))
+        weights = _shared(shares) @ (weights + LEAST_WEIGHT * weights.mean(axis=0))
     weights = weights.reshape(len(c), len(c), -1)
     u, mobility = _from_nearer_bound(lifting.variable, c, shift, c.sum(axis=0) > 0)
     by_law: Array | float = 0.0
@@ -128,12 +155,25 @@ def within_cells(
         to_moments = lifting.basis.moments(np.eye(len(c)))
         rates = np.moveaxis(to_moments @ nodal @ to_moments.T, 0, -1)
         lacking = -np.minimum(rates, rates.swapaxes(0, 1)) - (weights if law is None else 0)
-        weights = weights + rates + np.maximum(lacking, 0)
+        weights = (
+            weights + rates + np.maximum(lacking, 0) + BACKFLOW * np.abs(rates).max(axis=(0, 1))
+        )
     graph = -weights
     graph[np.diag_indices(len(c))] = 0
     graph[np.diag_indices(len(c))] -= graph.sum(axis=0)
     return Outflow(
         np.einsum("ijn,jn->in", graph, u), [np.moveaxis(graph * mobility + by_law, -1, 0)]
+    )
+
+
+def _shared(shares: Array) -> Array:
+    """Return the map of the vertices' weights to the coefficients', which conduct as well."""
+    corners = shares.shape[1]
+    edges = 1 - np.eye(corners)
+    given = shares @ (edges + LEAST_WEIGHT * edges.mean()) @ shares.T
+    linear = shares[:, 0] / shares.max()
+    return np.kron(shares, shares) * (
+        2 * (corners - 1) / (given * np.subtract.outer(linear, linear) ** 2).sum()
     )
 
 
@@ -153,6 +193,7 @@ def across_faces(
             _on_face(faces, lifting, np.maximum(sign * pick(faces.drift, some), 0), u.shape)
             for sign in (1, -1)
         )
+        ahead, behind = ahead + BACKFLOW * behind, behind + BACKFLOW * ahead
         flux, out, back = flux + ahead * u - behind * other_u, out + ahead, back + behind
     slopes = [_diagonal(out * m), _diagonal(-back * other_m)]
     return [Outflow(flux, slopes), Outflow(-flux, [-slope for slope in slopes])]

@@ -52,10 +52,20 @@ def cell_means(lifting: Lifting, values: Array, lifted: Lifted | None = None) ->
 
 def summed(space: Space, dofs: Indices, top: Array, rest: Array | float) -> Scaled:
     """Return the sum at each unknown of e^top · rest, given on the cells that have these `dofs`."""
-    tops, places = np.full(space.size, EMPTY), dofs.ravel()
-    np.maximum.at(tops, places, np.broadcast_to(top, dofs.shape).ravel())
-    total = np.bincount(places, (rest * exponential(top - tops[dofs])).ravel(), space.size)
+    tops = _highest(space.size, dofs, top)
+    total = np.bincount(dofs.ravel(), (rest * exponential(top - tops[dofs])).ravel(), space.size)
     return space.layout.share(tops), space.layout.share(total)
+
+
+def highest_of(space: Space, by_cell: Array, cells: Indices | slice = slice(None)) -> Array:
+    """Return at each unknown the highest of the values that some cells have for it."""
+    return space.layout.share(_highest(space.size, space.dofs[:, cells], by_cell))
+
+
+def _highest(size: int, dofs: Indices, values: Array) -> Array:
+    highest = np.full(size, EMPTY)
+    np.maximum.at(highest, dofs.ravel(), np.broadcast_to(values, dofs.shape).ravel())
+    return highest
 
 
 def log_masses(selection: Selection, means: Scaled) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.arrays import Array
 from ..base.errors import InputError
 from ..mesh.data import PointData
 from .demands import stacked
@@ -15,7 +16,9 @@ from .functions import takes_time
 
 
 def fibre_tensor(
-    direction: ArrayLike | Callable[..., ArrayLike], along: ArrayLike, across: ArrayLike
+    direction: ArrayLike | Callable[..., ArrayLike],
+    along: ArrayLike | Callable[..., ArrayLike],
+    across: ArrayLike | Callable[..., ArrayLike],
 ) -> Any:
     """Return the diffusion tensor of a tissue with fibres.
 
@@ -25,19 +28,21 @@ def fibre_tensor(
         The fibre direction, of any length: one vector, an array of shape ``(dim, cells)``, or a
         function of ``x`` or ``(x, t)``. Where it is zero, diffusion is isotropic with the value
         `across`.
-    along, across : float or array_like
+    along, across : float, array_like or callable
         The diffusivities along and across the fibres; arrays hold a value for each cell.
 
     Returns
     -------
     ndarray or callable
         ``across · I + (along - across) · a aᵀ`` with a the unit direction, for `Problem`'s
-        `diffusion`. It is a function if `direction` is one.
+        `diffusion`. It is a function if an argument is one.
     """
-    if callable(direction) and takes_time(direction):
-        return lambda x, t: fibre_tensor(direction(x, t), along, across)
-    if callable(direction):
-        return lambda x: fibre_tensor(direction(x), along, across)
+    given = direction, along, across
+    if any(callable(part) and takes_time(part) for part in given):
+        return lambda x, t: fibre_tensor(*(_read(part, x, t) for part in given))
+    if any(map(callable, given)):
+        return lambda x: fibre_tensor(*(_read(part, x, 0.0) for part in given))
+    along, across = stacked(along), stacked(across)
     a = stacked(direction).astype(float)
     if a.ndim == 2 and len(a) > 3:
         a = a.T
@@ -50,3 +55,9 @@ def fibre_tensor(
     identity = np.eye(len(a)).reshape(len(a), len(a), *[1] * (a.ndim - 1))
     tensor = np.multiply(across, identity) + np.subtract(along, across) * a[:, None] * a
     return np.asarray(tensor).view(PointData) if isinstance(direction, PointData) else tensor
+
+
+def _read(part: Any, x: Array, t: float) -> Any:
+    if not callable(part):
+        return part
+    return part(x, t) if takes_time(part) else part(x)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array, Indices
+from ..model.coefficients import Coefficient
 from ..model.demands import as_tensor
 from ..model.points import Points
 from ..results.field import piecewise
@@ -24,6 +25,8 @@ from ..space.vertices import VertexSpace
 REACHED = 1e-3
 #: So many cells stand for all that were reached. Their means are good to a few per cent.
 SAMPLE = 1000
+#: So many times stand for the run, where a coefficient changes.
+TIMES = 21
 #: 2³² over the golden ratio. Its multiples spread evenly, whatever the mesh's own period.
 GOLDEN = np.uint32(2_654_435_769)
 
@@ -41,7 +44,9 @@ class Course:
     gains : ndarray
         The same, without the cells that were invaded from the start, if there are others.
     growth, sizes : ndarray
-        Each cell's r and its longest edge.
+        Each cell's r, less its loss, and its longest edge.
+    peclet, travel : ndarray
+        Its |b| h/D, and how far that drift carries within the run and the domain.
     diffusion_times : ndarray
         h²/D, along the direction in which the front crossed the cell.
     steepness : ndarray
@@ -60,6 +65,8 @@ class Course:
     gains: Array
     growth: Array
     sizes: Array
+    peclet: Array
+    travel: Array
     diffusion_times: Array
     steepness: Array
     contrast: Array
@@ -89,33 +96,58 @@ def course_of(
     if not len(cells):
         return None
 
-    top_growth = discretisation.top_growth  # a scheme that averages r never meets its peak
     centres = Points(model.mesh, cells, vertices, np.full((len(u), 1), 1 / len(u)))
-    growth = np.minimum(model.growth(centres)[0] * reacts, top_growth) + np.zeros(len(cells))
+    t, law = history.t[-1], model.diffusion_law
+    growth = _mean(model.growth, centres, t)[0] * reacts + np.zeros(len(cells))
+    if model.growth_law is not None:
+        growth *= model.growth_law.usual
+    if model.loss is not None:
+        growth -= _mean(model.loss, centres, t)[0]
+    growth = np.minimum(growth, discretisation.top_growth)  # a scheme may average r's peak away
     u = np.maximum(u, REACHED**2 * u.max())
-    capacity = model.capacity(centres)[0]
-    filled, short = u / capacity, u / level_of(threshold, capacity)
+    capacity = model.capacity(centres, t)[0]
+    filled, level = u / np.where(capacity, capacity, np.inf), level_of(threshold, capacity)
+    short = u / np.where(level < np.inf, level, u.max())
     # A pulled front's tail grows like e^(2rt), which turns times of arrival into logarithms.
-    rate, t = 2 * np.abs(growth), history.t[-1]
+    rate = 2 * np.abs(growth)
     phase = np.where(np.isnan(arrival), np.log(short), rate * (t - arrival))
     x = model.mesh.p[:, vertices]
     edges = np.moveaxis(x[:, 1:] - x[:, :1], -1, 0)
     masses = np.abs(np.linalg.det(edges)) * u.mean(axis=0)
     gains = masses * ~(arrival == 0).all(axis=0)
-    tensor = as_tensor(model.diffusion(centres), len(x))[:, :, 0]
+    tensor = as_tensor(_mean(model.diffusion, centres, t), len(x))[:, :, 0]
+    tensor = tensor * (1 if law is None else law.most)
+    sizes = np.sqrt(((x[:, :, None] - x[:, None]) ** 2).sum(axis=0).max(axis=(0, 1)))
+    drift = (
+        np.zeros((len(x), 1)) if model.velocity is None else _mean(model.velocity, centres, t)[:, 0]
+    )
+    speed, spread = np.linalg.norm(drift, axis=0), np.einsum("in,ijn,jn->n", drift, tensor, drift)
     return Course(
         history.t,
         history.mass,
         masses / masses.sum(),
         gains / gains.sum() if gains.any() else masses / masses.sum(),
         growth,
-        np.sqrt(((x[:, :, None] - x[:, None]) ** 2).sum(axis=0).max(axis=(0, 1))),
+        sizes,
+        speed**3 * sizes / np.maximum(spread, 1e-300),
+        np.minimum(speed * t, np.ptp(model.mesh.p, axis=1).max() if speed.any() else 0),
         _diffusion_times(edges, tensor, phase),
         np.ptp(phase, axis=0),
         np.ptp(u, axis=0) / u.max(axis=0),
         float(filled.max()),
         float(np.nan_to_num(arrival, nan=np.inf).max()),
     )
+
+
+def _mean(read: Coefficient, points: Points, t: float) -> Array:
+    """Return a coefficient's mean over the time up to t."""
+    if not read.changes:
+        return read(points)
+    shares = np.arange(1, TIMES + 1) * (float(GOLDEN) / 2**32) % 1
+    values = [read(points, t * share) for share in shares]
+    if any(value.ndim == 4 for value in values):
+        values = [as_tensor(value, len(points.x)) for value in values]
+    return sum(values[1:], values[0]) / TIMES
 
 
 def _corners(space: Space, cells: Indices) -> Indices:

@@ -12,6 +12,7 @@ from math import log
 import numpy as np
 
 from ..base.arrays import Array
+from ..forms.monotone import PECLET
 from ..stepping.formulas import ORDERS
 from .course import Course
 
@@ -23,6 +24,8 @@ SETTLING = 5
 MISPLACED = 1 / 3
 #: A scheme in a logarithm holds a tail exactly, and errs like one in u on so much smaller cells.
 LOGARITHM = 0.65
+#: Degree 1 carries a wave e^(ikx) too slowly by (kh)² over this.
+DISPERSION = 6
 
 
 def error_of_lead(course: Course, lead: float) -> float:
@@ -71,6 +74,13 @@ def cell_lead(course: Course, degree: int, scales: Array) -> float:
 def shape_errors(course: Course, degree: int) -> Array:
     """Return what each cell misplaces of the mass, where the last density is too steep for it."""
     return MISPLACED * course.shares * (course.contrast**2 / degree) ** (degree + 1)
+
+
+def drift_error(course: Course, degree: int, scales: Array) -> float:
+    """Return what a drift smears or disperses on its way, where it outruns diffusion."""
+    cells = course.travel / (course.sizes * scales)
+    errors = cells * (course.contrast * scales / degree) ** (2 * degree + 1) / DISPERSION
+    return float(course.shares @ np.minimum(errors * (course.peclet * scales > PECLET * degree), 1))
 
 
 def seed_error(course: Course, ratio: float) -> float:

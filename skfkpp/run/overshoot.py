@@ -20,17 +20,29 @@ WALL_TIMES = 50
 
 def overshoot(history: History, discretisation: Discretisation) -> tuple[float, int]:
     """Return the largest excess over either bound as a share of the upper, and its step."""
-    model, late = discretisation.model, history.t >= RINGING * history.t[-1]
-    if model.source is not None or any(border.kind is Flux for border in model.borders):
+    model, t = discretisation.model, history.t
+    is_fresh = np.diff(t, prepend=0) == 0  # at the start, and after events
+    late = t - np.maximum.accumulate(t * is_fresh) >= RINGING * t[-1]
+    if model.source is not None or any(b.kind is Flux for b in model.borders) or not late.any():
         return 0.0, 0
-    top = max(history.max[0], discretisation.unit * (discretisation.top_growth > 0))
-    if model.borders and history.max[late].max() > top:
-        times = history.t[:: -(1 + len(history.t) // WALL_TIMES)]
-        top = max(top, *(_outside(model, border, t) for border in model.borders for t in times))
+    top = max(history.max[is_fresh].max(), _carried(discretisation))
+    walls = [border for border in model.borders if "g" in border.values]
+    if walls and history.max[late].max() > top:
+        times = t[:: -(1 + len(t) // WALL_TIMES)]
+        top = max(top, *(_outside(model, border, time) for border in walls for time in times))
     excess = np.maximum(history.max - top, -history.min) * late
     if excess.max() <= 0 or top == 0 or _can_blow_up(discretisation, top):
         return 0.0, 0
-    return float(excess.max() / top), int(excess.argmax())
+    return float(excess.max() / min(top, history.max.max())), int(excess.argmax())
+
+
+def _carried(discretisation: Discretisation) -> float:
+    """Return the density that the reaction and a drift cannot take u above."""
+    law = discretisation.growth_law
+    if discretisation.velocity is not None or (law is not None and law(np.ones(1))[0] > 0):
+        return np.inf
+    capacity = discretisation.most(lambda now: now.capacity, "capacity")
+    return discretisation.unit * capacity if discretisation.top_growth > 0 else 0.0
 
 
 def _outside(model: Model, border: Border, t: float) -> float:

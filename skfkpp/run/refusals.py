@@ -58,14 +58,16 @@ def check_form(form: Form, settings: Settings) -> None:
             "method='imex' takes the diffusion in linear steps, and a diffusion_law makes it "
             "nonlinear. Leave the method out."
         )
-    is_lifted = can_lift(scheme) and settings.start != "direct"
-    is_local = isinstance(form, LumpedForm) or form.space.is_lumped or not scheme.continuous
-    if not (is_lifted or is_local) and discretisation.most(_has_barrier, "diffusion", "velocity"):
-        raise InputError(
-            f"diffusion is 0 in a part of the domain, and the mass matrix of {name!r} would carry "
-            "density across it. "
-            + ("Leave start='direct' out." if can_lift(scheme) else _UNBOUNDED)
-        )
+    if not (isinstance(form, LumpedForm) or form.space.is_lumped or not scheme.continuous):
+        is_direct = can_lift(scheme) and settings.start == "direct"
+        can_stop = can_lift(scheme) and not is_direct and scheme.degree == 1
+        if not can_stop and discretisation.most(_has_barrier, "diffusion", "velocity"):
+            raise InputError(
+                f"diffusion is 0 in a part of the domain, and the mass matrix of {name!r} of "
+                f"degree {scheme.degree} would carry density across it. "
+                + ("Leave start='direct' out. " if is_direct else "")
+                + "Use 'p1-lumped', 'cg-lambda' of degree 1, or 'dg-lambda' of any degree."
+            )
     if settings.dt is not None:
         _check_step_length(min(settings.dt, settings.t_end), settings, discretisation)
 

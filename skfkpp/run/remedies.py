@@ -8,7 +8,7 @@ from ..results.history import History
 
 def remedy(form: Form, history: History, method: str, start: str, t: float) -> str:
     """Return the advice for a run that failed on its way to the time t."""
-    lowest, discretisation = history.min[-1], form.discretisation
+    lowest, discretisation = history.min[-1], form.discretisation.at(t)
     if lowest < 0:
         return (
             f"The density has gone negative (min u = {lowest:.3g}), and the reaction drives it on "
@@ -18,14 +18,19 @@ def remedy(form: Form, history: History, method: str, start: str, t: float) -> s
         return "Take a shorter dt, leave dt out, or choose an implicit method."
     if form.loads.drain(t):
         return (
-            "A negative source or flux may take more than there is. Model a loss by a negative "
-            "growth rate or a Robin condition."
+            "A negative source or flux may take more than there is. Model a loss by loss=, a "
+            "Scale event or a Robin condition."
         )
     if (
         form.space.team.any(discretisation.growth.min() < 0)
         and history.max[-1] > discretisation.unit
     ):
-        return "With a negative growth rate, a density above K blows up. Raise the capacity there."
+        return (
+            "With a negative growth rate, a density above K blows up. Use loss= for a death rate."
+        )
+    law = discretisation.growth_law
+    if law is not None and law(history.max[-1:] / discretisation.unit)[0] > max(law.usual, 0):
+        return "growth_law keeps rising with the density, which blows up. Make it fall beyond 1."
     if start == "direct" and form.variable.bounds:
         return "Rough data may leave the equations no root. Leave start='direct' out."
     penalty = " Leave c_inv out." if getattr(form.scheme, "c_inv", None) else ""

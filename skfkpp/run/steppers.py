@@ -37,9 +37,9 @@ def _within_spans(form: Form, settings: Settings, stats: Stats) -> Stepper:
         )
         if method == "explicit":
             return explicit
-    elif method == "imex" and not isinstance(form, LumpedForm):
-        return ImexSteps(ImexStep(form, settings.linear_solver, stats), dt, rtol)
     sight = Sight(form.discretisation, form.discretisation.top_growth, None if dt else rtol)
+    if method == "imex" and not isinstance(form, LumpedForm):
+        return ImexSteps(ImexStep(form, settings.linear_solver, stats), sight, dt, rtol)
     step, order = BdfStep(_equation(form, settings, method, sight, stats)), ORDERS[method]
     return AdaptiveSteps(step, sight, rtol, order) if dt is None else FixedSteps(step, dt, order)
 

@@ -14,7 +14,15 @@ from ..forms.scheme import Scheme
 from ..results.solution import Solution
 from ..stepping.data import InitialData
 from .course import Course, course_of
-from .estimates import LOGARITHM, cell_lead, error_of_lead, seed_error, shape_errors, step_lead
+from .estimates import (
+    LOGARITHM,
+    cell_lead,
+    drift_error,
+    error_of_lead,
+    seed_error,
+    shape_errors,
+    step_lead,
+)
 from .overshoot import overshoot
 from .seeds import seed_ratio
 from .settings import Settings
@@ -111,8 +119,9 @@ class _Examined:
             return cell_lead(course, degree, sharpness * np.minimum(size / course.sizes, 1))
 
         def error(size: float) -> float:
-            shape = shapes @ np.minimum(size / course.sizes, 1) ** 2
-            return error_of_lead(course, lead(size)) + float(shape)
+            scales = np.minimum(size / course.sizes, 1)
+            misplaced = float(shapes @ scales**2) + drift_error(course, degree, scales)
+            return error_of_lead(course, lead(size)) + misplaced
 
         def words() -> tuple[str, str]:
             return (

@@ -69,17 +69,23 @@ class AdaptiveSteps:
 
     def begin(self, data: InitialData) -> tuple[Level, State]:
         """Take the first step. Also return the level at t = 0."""
-        _, new = self.step.start(data, self._first_end(0.0))
+        _, new = self.step.start(data, self._first_end(0.0, self._safe))
         return data.level, self.equation.noted(State((new,), new.t))
 
     def restart(self, state: State) -> State:
         """Take the first step of a later span."""
-        _, new = self.step.restart(state, self._first_end(state.t))
-        return self.equation.noted(State((new,), new.t - state.t))
+        pace = self.sight.pace(self._timeline.span(state.t))
+        if pace == np.inf:
+            _, new = self.step.restart(state, self._first_end(state.t, self._safe))
+            return self.equation.noted(State((new,), new.t - state.t))
+        dt = (2 * AIM * self.rtol) ** 0.5 / pace
+        first, new = self.step.restart(state, self._first_end(state.t, dt))
+        order = min(2, self.top_order)
+        return self.equation.noted(State((new, first), order * (new.t - state.t), order))
 
-    def _first_end(self, t: float) -> float:
+    def _first_end(self, t: float, dt: float) -> float:
         span = self._timeline.span(t)
-        dt = min(max(self._safe, LEAST_FIRST * t), span.longest)
+        dt = min(max(dt, LEAST_FIRST * t), span.longest)
         return span.end if span.end - t <= STRETCH * dt else t + min(dt, (span.end - t) / 2)
 
     def advance(self, state: State) -> State:
@@ -120,27 +126,15 @@ class AdaptiveSteps:
 
     def _control(self, state: State, new: Level, order: int, is_kink: bool) -> tuple[bool, State]:
         """Tell whether a step is accurate enough, and choose the next step and order."""
-        dt, read = new.t - state.t, self._timeline.span(state.t).inside(new.t)
-        orders = [
-            k
-            for k in (order - 1, order, order + 1)
-            if 1 <= k <= min(self.top_order, len(state.levels) - 1)
-        ]
-        if not orders:
+        span, dt = self._timeline.span(state.t), new.t - state.t
+        orders = range(max(order - 1, 1), min(order + 1, self.top_order) + 1)
+        errors = self._estimates(state, new, order, orders, is_kink)
+        if (pace := self.sight.pace(span)) < np.inf:
+            for k in (k for k in orders if k <= len(state.levels) + 1):
+                bound = (pace * dt) ** (k + 1) / (k + 1) / self.rtol
+                errors[k, state.rate] = min(errors.get((k, state.rate), bound), bound)
+        if not errors:
             return True, state
-        top, weights = self._weights(state.levels[0], new, read)
-        candidates = [(k, state.rate) for k in orders]
-        if self._can_fit(order, dt):
-            candidates.append((order, 0.0 if state.rate else self._growth))
-        errors = {}
-        for k, rate in candidates:
-            past = state.levels[: k + 1]
-            factors = local_error([level.t for level in past], new.t, rate)
-            _, error = weighted_sum(factors, [level.gauged for level in (new, *past)], top)
-            by_place = np.nan_to_num(new.weights @ np.abs(error) * weights, nan=np.inf)
-            errors[k, rate] = self.team.max(by_place.max()) / self.rtol
-            if is_kink:  # the estimate spreads over the long past what happened in this step
-                errors[k, rate] *= max(1, (new.t - past[-1].t) / ((k + 1) * dt))
         used = order, state.rate
         accepted = errors[used] <= 1
         gains = {
@@ -152,10 +146,33 @@ class AdaptiveSteps:
             c: 1.0 if c == used else FOR_ORDER if c[1] == state.rate else FOR_FITTING for c in gains
         }
         order, rate = max(gains, key=lambda c: gains[c] / asked[c])
-        dt = min(dt * max(MOST_CUT, gains[order, rate]), self._longest_if_faint(new, read))
+        dt = min(
+            dt * max(MOST_CUT, gains[order, rate]), self._longest_if_faint(new, span.inside(new.t))
+        )
         if rate:
             dt = min(dt, 0.99 * FITTED[1] / self._growth)
         return accepted, replace(state, dt=float(dt), order=order, rate=rate)
+
+    def _estimates(
+        self, state: State, new: Level, order: int, orders: range, is_kink: bool
+    ) -> dict[tuple[int, float], float]:
+        """Return the error over `rtol` by order and fitted rate, as far as the past tells it."""
+        dt, read = new.t - state.t, self._timeline.span(state.t).inside(new.t)
+        candidates = [(k, state.rate) for k in orders if k < len(state.levels)]
+        if not candidates:
+            return {}
+        if self._can_fit(order, dt) and order < len(state.levels):
+            candidates.append((order, 0.0 if state.rate else self._growth))
+        (top, weights), errors = self._weights(state.levels[0], new, read), {}
+        for k, rate in candidates:
+            past = state.levels[: k + 1]
+            factors = local_error([level.t for level in past], new.t, rate)
+            _, error = weighted_sum(factors, [level.gauged for level in (new, *past)], top)
+            by_place = np.nan_to_num(new.weights @ np.abs(error) * weights, nan=np.inf)
+            errors[k, rate] = self.team.max(by_place.max()) / self.rtol
+            if is_kink:  # the estimate spreads over the long past what happened in this step
+                errors[k, rate] *= max(1, (new.t - past[-1].t) / ((k + 1) * dt))
+        return errors
 
     def _can_fit(self, order: int, dt: float) -> bool:
         return order > 1 and FITTED[0] < self._growth * dt < FITTED[1]

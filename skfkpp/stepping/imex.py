@@ -20,6 +20,7 @@ from ..space.transfers import transfers
 from .data import InitialData
 from .fixed import next_time
 from .level import Level
+from .sight import Sight
 from .state import State
 from .stepper import StepFailure
 from .tableau import DIAGONAL, EXPLICIT, IMPLICIT, TIMES, WEIGHTS, dense_weights, error_weights
@@ -102,7 +103,8 @@ class ImexStep:
 class ImexSteps:
     """Steps of the length `dt`, or else of few lengths that meet the tolerance."""
 
-    def __init__(self, step: ImexStep, dt: float | None, rtol: float) -> None:
+    def __init__(self, step: ImexStep, sight: Sight, dt: float | None, rtol: float) -> None:
+        self._sight = sight
         self.step, self.t_end, self.dt, self.rtol = step, step.timeline.t_end, dt, rtol
         self.form, self.team, self.stats = step.form, step.form.space.team, step.stats
         self._longest = self.t_end * (LONGEST_IF_VARYING if step.timeline.varies else 1 / PARTS)
@@ -129,7 +131,10 @@ class ImexSteps:
             dt = min(self.dt, span.longest) if self.dt else self._allowed(state, span)
             end = next_time(state.t, span.start, span.end, dt)
             stages = self._stages(state.levels[0], end, dt)
-            error = self._error(stages, span.inside(end)) / (UNSTABLE if self.dt else self.rtol)
+            error = self._error(stages, span.inside(end))
+            if error < 1:
+                error = min(error, (self._sight.pace(span) * (end - state.t)) ** 5 / 5)
+            error /= UNSTABLE if self.dt else self.rtol
             gain = min(max(0.9 * error**-0.2, 1.0 if error <= 1 else 0.125), 4.0)
             # A step that the span has cut short says little about a longer one.
             is_cut = end == span.end < self.t_end and end - state.t < dt * (1 - 1e-9)

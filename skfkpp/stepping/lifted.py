@@ -11,7 +11,7 @@ from ..base.arrays import Array
 from ..base.stats import Stats
 from ..forms.lifting import Lifting
 from ..forms.sides import Moment
-from ..forms.storage import Storage
+from ..forms.storage import Storage, highest_of
 from ..forms.terms import AssembledTerm
 from ..forms.variables import EMPTY
 from ..forms.weak import WeakForm
@@ -24,7 +24,7 @@ from .sight import Sight
 from .start import STABLE
 from .state import State
 from .stepper import StepFailure
-from .tails import Tails, highest_of
+from .tails import Tails
 
 #: The window reaches so much deeper in log u than it must, so that it serves many steps.
 MARGIN = 7.0
@@ -140,13 +140,14 @@ class LiftedEquation(StepEquation):
         return Moment(t, tau, masses=Storage(self.form.selection, self._lifting, masses, tau))
 
     def _level(self, old: Level, w: Array, tau: float, t: float) -> Level:
-        """Return the level of a root. Outside the window, the density only grows."""
+        """Return the level of a root. Where nothing comes in, the density only grows."""
         assert isinstance(old, Holding)
         idle, w = self.form.selection.idle, w.copy()
-        gain = -np.log(np.maximum(1 - tau * self.growth(t)[idle], 1 / MOST_GROWTH))
-        w[idle] += gain * (w[idle] > EMPTY / 2)
-        new, kept = Root(self.form.selection, self._lifting, t, w), old.masses[0][idle]
-        new.masses[0][idle] = np.where(kept > EMPTY / 2, kept + gain, EMPTY)
+        apart = np.append(idle, self._newton.shut.among(w, 0))
+        gain = -np.log(np.maximum(1 - tau * self.growth(t)[apart], 1 / MOST_GROWTH))
+        w[idle] += gain[: len(idle)] * (w[idle] > EMPTY / 2)
+        new, kept = Root(self.form.selection, self._lifting, t, w), old.masses[0][apart]
+        new.masses[0][apart] = np.where(kept > EMPTY / 2, kept + gain, EMPTY)
         for room in new.masses[1:]:
             exposed = self.form.selection.exposed
             room[exposed] = self.space.log_volumes[exposed]

@@ -21,6 +21,7 @@ from ..forms.variables import Variable
 from ..space.bernstein import Bernstein
 from ..space.selection import Selection
 from ..space.transfers import transfers
+from .shut import ShutNodes
 from .stepper import StepFailure
 
 #: The error left in the unknown, which for a logarithm is the relative error of the density.
@@ -93,16 +94,19 @@ class Newton:
         self.stats, self.team = stats, selection.space.team
         self.linear = LinearSolver(selection.unknowns.layout, transfers(selection), choice, stats)
         self._active, self._basis = selection.unknowns.active, Bernstein(selection.space)
+        self.shut = ShutNodes(selection, variable)
 
     def solve(self, task: Task, w: Array, limit: int, care: Care) -> Array:
         """Return a root of the equation near w, or raise `StepFailure`."""
         equation, bounds, cut, is_steep = task
         w = w if bounds is None else np.clip(w, *bounds)
+        w = w if (rise := self.shut.rise(w)) is None else w + rise
         derivative, previous, smallest, stalled = Derivative.LAGGED, np.inf, np.inf, 0
         system: System | None = None
+        largest = np.inf
         for _ in range(limit):
             self.stats.newton_iterations += 1
-            if previous > LAST_UPDATE or not self.variable.bounds:
+            if largest > LAST_UPDATE or not self.variable.bounds:
                 measure = self._measure(w[self._active], cut)
             if derivative is Derivative.NONE:
                 assert system is not None
@@ -111,10 +115,13 @@ class Newton:
                 system = None  # frees the old Jacobian first
                 system = equation(w, derivative)
                 self._forget_if_stale(w)
-            change, accuracy = self._direction(system, measure)
+            change, accuracy = self._direction(self.shut.excused(system, w), measure)
             anywhere, largest, size = measure(change[self._active])
-            w = self._updated(w, -DAMPING * change if care and size > DAMPED else -change, cut)
-            w = w if bounds is None else np.clip(w, *bounds)
+            new = self._updated(w, -DAMPING * change if care and size > DAMPED else -change, cut)
+            if (rise := self.shut.rise(new)) is not None:
+                new = new + rise
+                anywhere, largest, size = measure(np.where(rise, w - new, change)[self._active])
+            w = new if bounds is None else np.clip(new, *bounds)
 
             rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
             # With an exact Jacobian, the next error is that much smaller again.

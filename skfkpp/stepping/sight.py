@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from math import log, sqrt
-
-import numpy as np
+from math import inf, log, sqrt
 
 from ..model.coefficients import Coefficient
+from ..model.timeline import Span
 from ..space.discretisation import Discretisation
 from .level import ROUNDING
 
@@ -16,6 +15,10 @@ RTOL_WITH_DT = 1e-7
 SEEN = 0.75
 #: A closed rim keeps what a cut-off would lose. So much higher, it costs a tenth of `rtol` in mass.
 CLOSED_RIM = 20
+#: An event is mild if its factor lies between this and 1.
+MILD = 1 / 3
+#: What diffusion wipes out within this share of the run, the default gap of saved times, passes.
+PASSING = 1 / 20
 
 
 class Sight:
@@ -25,18 +28,22 @@ class Sight:
         model = discretisation.model
         self.growth, self.t_end, self.rtol = growth, model.timeline.t_end, rtol
         scales = [event for event in model.events if not event.adds and event.t <= self.t_end]
-        contrasts: dict[object, float] = {}
+        ranges: dict[object, tuple[float, float]] = {}
         self._kills = []
+        self._is_mild = {model.timeline.stop_of(e.t): False for e in model.events if e.adds}
         for t, _, read in scales:
             assert isinstance(read, Coefficient)
-            if (key := (read, read.phase(t))) not in contrasts:
-                contrasts[key] = _contrast(read, t, discretisation)
-            self._kills.append((t, contrasts[key]))
+            if (key := (read, read.phase(t))) not in ranges:
+                ranges[key] = _range(read, t, discretisation)
+            (least, most), stop = ranges[key], model.timeline.stop_of(t)
+            self._kills.append((t, 0.0 if most == least else log(most / least) if least else inf))
+            self._is_mild[stop] = self._is_mild.get(stop, True) and MILD <= least <= most <= 1
+        self._discretisation = discretisation
         self._dying = 0.0
         if model.loss is not None:
             self._dying = discretisation.most(_spread_of_loss, "loss")
         moves_on = model.capacity.changes or (model.velocity is not None and model.borders)
-        self._always = np.inf if moves_on else 0.0
+        self._always = inf if moves_on else 0.0
 
     def spared(self, t: float) -> float:
         """Return by how much, in log u, what is still to come may spare a tail more than the bulk.
@@ -45,6 +52,24 @@ class Sight:
         """
         kills = sum(contrast for time, contrast in self._kills if time >= t)
         return min(self._always + kills + self._dying * (self.t_end - t), -log(ROUNDING))
+
+    def pace(self, span: Span) -> float:
+        """Return a bound on the rate of all lasting change in a span; infinite if none is known.
+
+        A mild event, like a fraction of a dose, leaves kinks that diffusion soon wipes out, and
+        with them the error of the steps that passed over them.
+        """
+        model = self._discretisation.model
+        if (
+            not (span.start and self._is_mild.get(span.start))
+            or model.velocity
+            or span.first > -inf
+        ):
+            return inf
+        if model.timeline.varies:
+            return inf
+        time = min(PASSING * self.t_end, span.start, self.t_end - span.start)
+        return max(2 * self._discretisation.reaction_rate, 1 / time)
 
     def depth(self, t: float) -> float:
         """Return how far below the peak, in log u, nothing can grow into sight before the end.
@@ -58,11 +83,9 @@ class Sight:
         return max(digits, max(growing, pulling) - log(CLOSED_RIM))
 
 
-def _contrast(factor: Coefficient, t: float, discretisation: Discretisation) -> float:
-    """Return the logarithm of a factor's largest value over its least."""
+def _range(factor: Coefficient, t: float, discretisation: Discretisation) -> tuple[float, float]:
     values, team = factor(discretisation.space.part.centres, t), discretisation.space.team
-    most, least = team.max(values.max()), -team.max(-values.min())
-    return 0.0 if most == least else log(most / least) if least else np.inf
+    return -team.max(-values.min()), team.max(values.max())
 
 
 def _spread_of_loss(now: Discretisation) -> float:

@@ -16,8 +16,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..base.arrays import Array
 from ..forms.loads import Loads
-from ..forms.monotone import TIES
-from ..forms.storage import summed
+from ..forms.monotone import BACKFLOW, TIES
+from ..forms.storage import highest_of, summed
 from ..forms.variables import EMPTY, Variable, safe_log
 from ..model.demands import ROUNDING
 from ..space.bernstein import Bernstein
@@ -32,7 +32,7 @@ LEAST_DECAY = 0.01
 SETTLED = 1e-6
 #: The term ε λ feeds an empty cell with about so many times ε.
 FED_BY_EPSILON = 10
-#: The share of the density that is taken to cross a cell in which D = 0.
+#: What stands for a rate of zero in a denominator. Nothing crosses at the root of this or less.
 CLOSED = 1e-200
 
 
@@ -96,14 +96,17 @@ class Tails:
         scales, moments = summed(linear, linear.dofs, top, moments)
         heights = scales + safe_log(moments) - linear.log_volumes
         corners = self._reach(heights, tau, 1 - 2 * bound)[linear.dofs]
-        steepness = 1 / np.sqrt(np.maximum(tau * now.crossing_rate, CLOSED))
+        drift = now.speed / space.part.diameters
+        upstream = np.maximum(now.crossing_rate - 1.5 * drift, 0) + BACKFLOW * drift
+        steepness = 1 / np.sqrt(np.maximum(tau * upstream, CLOSED))
         tail = np.maximum(barycentric @ corners, top - self._fall(steepness))
         for corner, shares in zip(corners, barycentric.T, strict=True) if space.degree > 1 else ():
             tail = np.maximum(tail, corner - self._fall(steepness * (1 - shares)[:, None]))
         joined = highest_of(space.joined, np.maximum(own, tail))[space.joined.dofs]
         if space.continuous:
             return joined
-        loose = steepness**2 / TIES[space.degree > 1]  # how far copies keep to their own
+        # How far copies keep to their own.
+        loose = 1 / np.maximum(tau * now.crossing_rate * TIES[space.degree > 1], CLOSED)
         return np.logaddexp(joined, own + np.log(loose)) - np.log1p(loose)
 
     def _reach(self, heights: Array, tau: float, sign: int) -> Array:
@@ -112,7 +115,7 @@ class Tails:
         growth = self._growth()
         growth = growth if len(growth) == 1 else growth[edges.indices]
         decay = np.maximum(1 / tau - sign * growth, LEAST_DECAY / tau)
-        falls = self._fall(np.minimum(edges.data * np.sqrt(decay), CLOSED**-0.5))
+        falls = self._fall(_steepness(edges.data.real, edges.data.imag, decay))
         indices = np.concatenate([edges.indices, np.arange(n)]).astype(np.int32)
         indptr = np.append(edges.indptr, edges.nnz + n).astype(np.int32)
         heights = np.maximum(heights, EMPTY)
@@ -132,7 +135,7 @@ class Tails:
         stretch = np.divide(
             np.sinh(borne / 2), borne, out=np.full(borne.shape, 0.5), where=borne > 0
         )
-        return 2 * np.arcsinh(steepness * stretch)
+        return np.where(steepness < CLOSED**-0.25, 2 * np.arcsinh(steepness * stretch), -EMPTY)
 
     @cached_property
     def _linear(self) -> Space:
@@ -152,32 +155,41 @@ class Tails:
         return self._crossings[1]
 
 
+def _steepness(diffusion: Array, drift: Array, decay: Array) -> Array:
+    """Return the h/√(Dτ) at which diffusion alone leaves the tail that these rates do on a line."""
+    diffusion = np.maximum(diffusion, np.abs(drift) / 2) + BACKFLOW * np.abs(drift)  # upwinded
+    ahead, both = diffusion + drift / 2, 2 * diffusion + decay
+    root = np.sqrt(drift**2 + decay * (2 * both - decay))
+    ratio = np.maximum(2 * ahead / (both + root), CLOSED)
+    return (1 - ratio) / np.sqrt(ratio)
+
+
 def _crossings(now: Discretisation, linear: Space) -> sparse.csr_array:
-    """Return the root of the time in which the density crosses each edge, in either direction."""
+    """Return the rate at which diffusion crosses each edge, plus i times the drift's along it."""
     mesh, t, law = linear.part.mesh, linear.dofs.astype(np.int32), now.diffusion_law
     mean, inverse = now.cell_mean(now.diffusion) * (1 if law is None else law.most), None
     if mean.ndim > 1:
         least = np.maximum(10 * ROUNDING * np.trace(mean), CLOSED)[:, None, None]
         inverse = np.linalg.inv(np.moveaxis(mean, -1, 0) + least * np.eye(len(mean)))
-    pairs, rates = list(combinations(range(len(t)), 2)), []
+    velocity = None if now.velocity is None else now.cell_mean(now.velocity)
+    pairs, rates, drifts = list(combinations(range(len(t)), 2)), [], []
     for i, j in pairs:
-        edge = mesh.p[:, mesh.t[i]] - mesh.p[:, mesh.t[j]]
+        edge = mesh.p[:, mesh.t[j]] - mesh.p[:, mesh.t[i]]
         squared = np.einsum("in,in->n", edge, edge)
         if inverse is None:
-            rate = mean / squared
+            rates.append(mean / squared)
         else:
-            rate = 1 / np.einsum("in,nij,jn->n", edge, inverse, edge)
-        rates.append(rate + now.speed / np.sqrt(squared))
+            rates.append(1 / np.einsum("in,nij,jn->n", edge, inverse, edge))
+        if velocity is not None:
+            drifts.append(np.einsum("in,in->n", velocity, edge) / squared * np.sign(t[j] - t[i]))
     first, second = (np.concatenate([t[pair[k]] for pair in pairs]) for k in (0, 1))
     ends = np.minimum(first, second), np.maximum(first, second)
-    # The real part sums the rates of an edge's cells, and the imaginary part counts them.
-    upper = sparse.coo_array((np.concatenate(rates) + 1j, ends), (linear.size,) * 2).tocsr()
-    upper.data = np.sqrt(upper.data.imag / upper.data.real)
-    return upper + upper.T
 
+    def averaged(values: list[Array]) -> sparse.csr_array:
+        # The real part sums the values of an edge's cells, and the imaginary part counts them.
+        upper = sparse.coo_array((np.concatenate(values) + 1j, ends), (linear.size,) * 2).tocsr()
+        upper.data = upper.data.real / upper.data.imag
+        return upper
 
-def highest_of(space: Space, by_cell: Array) -> Array:
-    """Return at each unknown the highest of the values that its cells have for it."""
-    highest = np.full(space.size, EMPTY)
-    np.maximum.at(highest, space.dofs.ravel(), np.broadcast_to(by_cell, space.dofs.shape).ravel())
-    return space.layout.share(highest)
+    upper = averaged(rates) + 1j * averaged(drifts) if drifts else averaged(rates)
+    return upper + upper.T.conj()
