@@ -351,7 +351,9 @@ def test_files_written_by_gmsh(gmsh, version, binary, extra, tmp_path):
     assert summary(mesh) == pytest.approx(expected | {"boundary base": 2, "boundary 2": 22})
 
 
-@pytest.mark.parametrize(("suffix", "fields"), [*((".bdf", k) for k in range(3)), (".inp", 0)])
+@pytest.mark.parametrize(
+    ("suffix", "fields"), [*((".bdf", k) for k in range(3)), (".inp", 0), (".med", 0)]
+)
 def test_other_formats_written_by_gmsh(gmsh, suffix, fields, tmp_path):
     gmsh.option.setNumber("Mesh.BdfFieldFormat", fields)
     gmsh.write(str(tmp_path / f"a{suffix}"))

@@ -241,7 +241,9 @@ def test_binary_medit(version, order, tmp_path):
 def test_binary_ply(order, name, tmp_path):
     header = PLY.replace("ascii", f"binary_{name}_endian").partition("0 0 5")[0].encode()
     data = header + b"".join(struct.pack(order + "2fh", *x, 10) for x in POINTS)
-    data += struct.pack(order + "2B4i2B4i2i", 1, 4, 0, 1, 4, 3, 7, 4, 1, 2, 5, 4, 0, 3)
+    data += struct.pack(order + "2B4i", 1, 4, 0, 1, 4, 3)
+    data += struct.pack(order + "2B3i2B3i2i", 7, 3, 1, 2, 5, 7, 3, 1, 5, 4, 0, 3)
+    data = data.replace(b"face 2", b"face 3")
     mesh = load_mesh(written(tmp_path / "a.ply", data))
     assert summary(mesh) == pytest.approx(only(NUMBERED, "boundary"))
     assert mesh.point_data["height"].tolist() == [10] * 6

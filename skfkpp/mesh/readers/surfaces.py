@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -84,9 +85,23 @@ def _ply_element(stream: Stream, count: int, types: dict[str, list[str]]) -> dic
     """Return the values of each property. One with two types is a list, after its length."""
     if count > len(stream.data):
         raise EOFError
-    if all(len(kinds) == 1 for kinds in types.values()):
-        rows = stream.records([(name, kind) for name, [kind] in types.items()], count)
-        return {name: rows[name] for name in types}
+    # As a rule all rows are as long as the first, and can be read at once.
+    start, fields, sizes = stream.position, [], {}
+    for name, first in _ply_rows(stream, min(count, 1), types).items():
+        if len(types[name]) == 2:
+            sizes[f"{name} size"] = len(first[0]) if count else 0
+            fields.append((f"{name} size", types[name][0], ()))
+        fields.append((name, types[name][-1], np.shape(first)[1:]))
+    stream.position = start
+    with suppress(EOFError):
+        rows = stream.records(fields, count)
+        if all((rows[key] == size).all() for key, size in sizes.items()):
+            return {name: rows[name].tolist() for name in types}
+    stream.position = start
+    return _ply_rows(stream, count, types)
+
+
+def _ply_rows(stream: Stream, count: int, types: dict[str, list[str]]) -> dict[str, Any]:
     values: dict[str, Any] = {name: [] for name in types}
     for _ in range(count):
         for name, (*length, kind) in types.items():
