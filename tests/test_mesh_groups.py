@@ -190,6 +190,23 @@ def test_med_families(tmp_path):
     assert summary(load_mesh(tmp_path / "a.med")) == pytest.approx(expected)
 
 
+def test_med_accents_node_groups_and_fields(tmp_path):
+    h5py, square = pytest.importorskip("h5py"), skfem.MeshTri()
+    point_data = {"x": square.p.T, "point_tags": (square.p[0] == 0).astype(int)}
+    cell_data = {"cell_tags": [[-1, 0]], "D": [np.array([0.5, 1.5])]}
+    source = meshio.Mesh(square.p.T, [("triangle", square.t.T)], point_data, cell_data)
+    source.cell_tags, source.point_tags = {-1: ["pre"]}, {1: ["left"]}
+    source.write(tmp_path / "a.med")
+    with h5py.File(tmp_path / "a.med", "a") as file:
+        [family] = file["FAS/mesh/ELEME"].values()
+        family["GRO/NOM"][0] = np.frombuffer("pré".encode().ljust(80), "i1")
+    mesh = load_mesh(tmp_path / "a.med")
+    expected = {"volume": 1, "surface": 4, "region pré": 0.5, "boundary left": 1}
+    assert summary(mesh) == pytest.approx(expected)
+    assert np.array_equal(mesh.point_data["x"], mesh.p)
+    assert mesh.cell_data["D"].tolist() == [0.5, 1.5]
+
+
 VTK_WRITERS = [
     *((".vtk", {"FileVersion": v, "FileType": t}) for v in (42, 51) for t in (1, 2)),
     *((".vtu", {"DataMode": m, "CompressorType": c}) for m, c in [(0, 0), (1, 0), (1, 1), (2, 3)]),

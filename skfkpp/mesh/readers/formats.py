@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -13,10 +12,11 @@ from .abaqus import read_abaqus
 from .dolfin import read_dolfin_xml
 from .exodus import read_exodus
 from .gmsh import read_gmsh
+from .med import read_med
 from .medit import read_medit, read_medit_binary
 from .nastran import read_nastran
 from .netgen import read_netgen
-from .other_formats import read_hdf5, read_tecplot
+from .other_formats import read_moab, read_tecplot
 from .raw import RawMesh
 from .stream import file_bytes
 from .surfaces import read_obj, read_off, read_ply, read_stl
@@ -58,8 +58,8 @@ _SUFFIXES: dict[Callable[..., RawMesh], str] = {
     read_avs: ".avs",
     read_tecplot: ".dat .tec",
     read_ugrid: ".ugrid",
-    partial(read_hdf5, module="med"): ".med",
-    partial(read_hdf5, module="h5m"): ".h5m",
+    read_med: ".med",
+    read_moab: ".h5m",
 }
 _READERS = {suffix: read for read, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
 _AGAIN = "Copy or export it again."

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..cells import DIMENSION
 from .raw import RawMesh, unsupported
-from .stream import check_stored, file_text
+from .stream import file_text, opened_hdf5
 from .tags import add_tag_groups
 
 
@@ -35,22 +35,12 @@ def read_tecplot(path: Path) -> RawMesh:
     return add_tag_groups(_converted(meshio.tecplot.read(_Bounded(content))))
 
 
-def read_hdf5(path: Path, module: str) -> RawMesh:
-    """Read a MED or MOAB file."""
-    import h5py
+def read_moab(path: Path) -> RawMesh:
+    """Read the points and cells of a MOAB file."""
     import meshio
 
-    with h5py.File(path, "r") as file:
-        file.visititems(lambda _, item: check_stored(getattr(item, "nbytes", 0), path))
-        if any(mesh.attrs.get("REP", 0) for mesh in file.get("ENS_MAA", {}).values()):
-            raise unsupported("curvilinear coordinates", "Export it in Cartesian coordinates.")
-    mesh = getattr(meshio, module).read(str(path))
-    raw = _converted(mesh)
-    # A MED cell has one family, and a family is in any number of groups.
-    for family, groups in getattr(mesh, "cell_tags", {}).items():
-        cells = np.flatnonzero(raw.cell_data.get("cell_tags") == family)
-        raw.cell_sets += [(name, cells) for name in groups]
-    return raw if raw.cell_sets else add_tag_groups(raw)
+    with opened_hdf5(path):
+        return _converted(meshio.h5m.read(str(path)))
 
 
 def _converted(mesh: Any) -> RawMesh:

@@ -6,6 +6,8 @@ import codecs
 import gzip
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -52,6 +54,16 @@ def check_stored(size: int, path: Path) -> None:
     """Refuse an array of more bytes than a file that may be compressed can hold."""
     if size > _BEST_COMPRESSION * path.stat().st_size:
         raise EOFError
+
+
+@contextmanager
+def opened_hdf5(path: Path) -> Iterator[Any]:
+    """Open an HDF5 file, none of whose arrays is larger than it can hold."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        file.visititems(lambda _, item: check_stored(getattr(item, "nbytes", 0), path))
+        yield file
 
 
 def xml_root(data: bytes) -> ElementTree.Element:

@@ -14,7 +14,7 @@ import numpy as np
 from ...base.errors import InputError
 from ..cells import CORNERS, DIMENSION, SIMPLICES
 from .raw import RawMesh, scattered, unsupported
-from .stream import check_stored
+from .stream import opened_hdf5
 from .tags import Names, Partial, add_tag_groups, marked
 from .xdmf_items import Document, option
 
@@ -89,14 +89,10 @@ def _same(a: np.ndarray, b: np.ndarray) -> bool:
 
 def read_dolfin_hdf5(path: Path) -> RawMesh:
     """Read the mesh and the mesh functions that DOLFIN's HDF5File wrote."""
-    import h5py
-
     grids = []
-    with h5py.File(path, "r") as file:
+    with opened_hdf5(path) as file:
         for name, group in file.items():
-            if isinstance(group, h5py.Group) and {"coordinates", "topology"} <= set(group):
-                for array in group.values():
-                    check_stored(array.nbytes, path)
+            if hasattr(group, "keys") and {"coordinates", "topology"} <= set(group):
                 points, nodes = group["coordinates"][()], group["topology"][()]
                 if re.search("quad|hex", str(group["topology"].attrs.get("celltype"))):
                     raise unsupported("cells other than simplices", "Save the mesh as XDMF.")
