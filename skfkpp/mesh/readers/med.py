@@ -73,15 +73,15 @@ def _groups(families: Any, tags: np.ndarray) -> Iterator[tuple[str, np.ndarray]]
 def _add_field(
     raw: RawMesh, names: list[str], step: Any, ids: dict[str, np.ndarray], profiles: Any
 ) -> None:
-    """Add one time of a field, of which a cell takes the mean over its points."""
+    """Add one time of a field, unless it has several values in a cell."""
     on_cells: list[Partial] = []
     for support, group in step.items():
         where, profile = ids[support.rpartition(".")[2]], group.attrs["PFL"].decode()
         if profile != "MED_NO_PROFILE_INTERNAL":
             where = where[profiles[profile]["PFL"][()] - 1]
-        points = group[profile].attrs.get("NGA", 1)
-        values = _rows(group[profile]["CO"], len(where) * points).reshape(len(where), points, -1)
-        values = values.mean(axis=1) if points > 1 else values[:, 0]
+        if group[profile].attrs.get("NGA", 1) > 1:
+            continue
+        values = _rows(group[profile]["CO"], len(where))
         if support == "NOE":
             raw.point_data |= dict.fromkeys(names, scattered(where, values, len(raw.points)))
         else:
