@@ -12,6 +12,8 @@ HERE = Path(__file__).resolve().parent
 page = (HERE.parent / "reading-a-run.md").read_text("utf-8")
 scripts = {path.stem: [path] for path in sorted((HERE.parents[1] / "examples").glob("*.py"))}
 scripts["reading_a_run"] = ["-c", "".join(re.findall(r"(?s)```python\n(.*?)```", page))]
+for path in sorted(HERE.parent.glob("tutorials/*.md")):
+    scripts[path.stem] = [path.with_name("run.py"), path.stem]
 
 for name in sys.argv[1:] or scripts:
     print(f"\n{name}", flush=True)
