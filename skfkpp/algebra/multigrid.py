@@ -52,15 +52,17 @@ def cycle(
     return _level(matrix, correct, threads, length, smooths_first)
 
 
+def classical_levels(matrix: sparse.csr_array, fewest: int = 300, most: int = 30) -> list[Any]:
+    """Return at `most` so many levels of Ruge and Stüben, down to the `fewest` unknowns."""
+    strength = "classical", {"theta": 0.25, "norm": "min"}
+    return pyamg.ruge_stuben_solver(matrix, strength, max_levels=most, max_coarse=fewest).levels
+
+
 def _algebraic(matrix: sparse.csr_array, threads: Threads) -> Apply:
     rows = 1 / matrix.diagonal()
-    hierarchy = pyamg.ruge_stuben_solver(
-        sparse.csr_array(sparse.diags_array(rows) @ matrix),
-        strength=("classical", {"theta": 0.25, "norm": "min"}),
-        max_coarse=300,
-    )
-    below = factorise(hierarchy.levels[-1].A)
-    for level in reversed(hierarchy.levels[:-1]):
+    levels = classical_levels(sparse.csr_array(sparse.diags_array(rows) @ matrix))
+    below = factorise(levels[-1].A)
+    for level in reversed(levels[:-1]):
         correct = _correction(level.R.tocsr(), below, level.P.tocsr(), threads)
         below = _level(level.A, correct, threads, level.A.shape[0])
     return lambda b: below(rows * b)

@@ -21,8 +21,11 @@ from .direct import is_cheap, is_cheap_level
 from .layout import Layout
 from .mpi import MpiTeam
 from .nodes import node_smoother
+from .petsc_levels import set_classical, smooth
 from .systems import Accuracy, Solved, System
 from .transfer import Transfer
+
+HAS_HYPRE = PETSc.Sys.hasExternalPackage("hypre")
 
 
 @cache
@@ -33,10 +36,6 @@ def _communicator() -> tuple[Any, Any]:
     """
     comm = MPI.COMM_WORLD.Dup()
     return comm, PETSc.Vec().create(comm)
-
-
-def _has_hypre() -> bool:
-    return bool(PETSc.Sys.hasExternalPackage("hypre"))
 
 
 class Spread:
@@ -150,9 +149,8 @@ class PetscAlgebra:
 
     def _multigrid(self, bundle: Bundle, pc: Any, system: System, matrix: Any) -> None:
         """Set up smoothing down to continuous degree 1, and algebraic multigrid below."""
-        algebraic = "hypre" if _has_hypre() else "gamg"
         if not (transfers := self._transfers()):
-            pc.setType(algebraic)
+            self._algebraic(bundle, pc, matrix)
             return
         pc.setType("mg")
         pc.setMGLevels(len(transfers) + 1)
@@ -161,20 +159,24 @@ class PetscAlgebra:
         local, scales = system.jacobian, system.scales
         for level, transfer in zip(range(len(transfers), 0, -1), transfers, strict=True):
             fine, coarse = self._spread_of(transfer.fine), self._spread_of(transfer.coarse)
-            smoother = pc.getMGSmoother(level)
-            smoother.setType("richardson")
-            smoother.setTolerances(max_it=1)
             if transfer.has_linear_blocks:
                 inverse = fine.matrix(bundle, node_smoother(local, transfer), fine)
-                smoother.setOperators(matrix, inverse)
-                smoother.getPC().setType("mat")
+                smooth(pc.getMGSmoother(level), "mat", matrix, inverse)
             else:
-                smoother.setOperators(matrix)
-                smoother.getPC().setType("sor")
+                smooth(pc.getMGSmoother(level), "sor", matrix)
             restriction, local, scales = transfer.coarsen(local, scales)
             pc.setMGInterpolation(level, fine.matrix(bundle, transfer.prolongation, coarse))
             pc.setMGRestriction(level, coarse.matrix(bundle, restriction, fine))
             matrix = coarse.matrix(bundle, local)
         bottom = pc.getMGCoarseSolve()
         bottom.setOperators(matrix)
-        bottom.getPC().setType("redundant" if is_cheap_level(transfer.coarse) else algebraic)
+        if is_cheap_level(transfer.coarse):
+            bottom.getPC().setType("redundant")
+        else:
+            self._algebraic(bundle, bottom.getPC(), matrix)
+
+    def _algebraic(self, bundle: Bundle, pc: Any, matrix: Any) -> None:
+        if HAS_HYPRE:
+            pc.setType("hypre")
+        else:
+            set_classical(pc, matrix, self.layout.team, bundle)

@@ -130,6 +130,8 @@ class Space:
             return Layout(*shape)
         owners = np.full(self.size, self.team.size)
         np.minimum.at(owners, self.dofs, np.broadcast_to(self.part.owners, self.dofs.shape))
+        # Not all cells around a ghost are here. A process that owns one of them has them all.
+        owners = Layout(*shape, owners, self.global_dofs).share(owners)
         return Layout(*shape, owners, self.global_dofs)
 
     @property
