@@ -44,12 +44,14 @@ class MpiTeam(Team):
             if error is not None:
                 self._all_know = self._depth > 0
                 raise error
+        self._all_know = False
         return list(values)
 
     @contextmanager
     def together(self) -> Iterator[None]:
         """Make an exception on one process leave the block on all of them."""
-        self._depth += 1
+        # A block that tidies up after one exception may meet another, which is news again.
+        self._depth, self._all_know = self._depth + 1, False
         try:
             yield
             self.gather(None)
