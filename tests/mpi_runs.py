@@ -51,7 +51,8 @@ def run(case, **arguments):
         growth={"near": 1, "far": -0.5},
         boundary=None if "window" in case else walls,
     )
-    return skfkpp.solve(problem, scheme, **{"t_end": 0.3, **settings, **arguments})
+    common = {"t_end": 0.3, "threshold": [0.5, skfkpp.Absolute(0.2)]}
+    return skfkpp.solve(problem, scheme, **common | settings | arguments)
 
 
 def summary(solution):
@@ -63,6 +64,8 @@ def summary(solution):
         history.max,
         history.entropy,
         history.invaded_area,
+        history.front_size,
+        solution.at_threshold(skfkpp.Absolute(0.2)).history.invaded_area,
     )
     fields = solution[0](x), solution[1](x), solution.final(x), solution.arrival_time(x)
     rest = history.front_position, history.region_means["far"], [solution.final.error(0.1)]

@@ -73,10 +73,10 @@ def test_processes_together_give_the_serial_result(size, tmp_path):
 
     kinds = [(kind, steps) for kind, _, steps in seen[0]["failures"]]
     assert kinds == [
-        ("ZeroDivisionError", None),
-        ("InputError", None),
+        ("ZeroDivisionError", 1),
+        ("InputError", 1),
         ("ConvergenceError", 1),
-        ("IsADirectoryError", None),
+        ("IsADirectoryError", 1),
         ("InputError", None),
     ]
     assert errors.count(" t = 0 of ") == 1  # one progress bar
