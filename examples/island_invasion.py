@@ -15,7 +15,8 @@ problem = skfkpp.Problem(
     mesh,
     initial=lambda x: 0.5 * (np.hypot(x[0] - 23.2, x[1] - 12.5) < 2),
     diffusion={"grassland": 0.8, "forest": 0.4, "mountain": 0.4},
-    growth={"grassland": 1.0, "forest": 0.6, "mountain": -0.5},
+    growth={"grassland": 1.0, "forest": 0.6, "mountain": 0},
+    loss={"grassland": 0, "forest": 0, "mountain": 0.5},
     capacity={"grassland": 1.0, "forest": 0.6, "mountain": 1.0},
     boundary={"coast": skfkpp.Dirichlet(0)},
 )

@@ -30,6 +30,8 @@ from .studies.fitting.result import Fit
 from .studies.solve import solve
 from .studies.system import StepSystem
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Absolute",
     "AccuracyWarning",

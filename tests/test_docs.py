@@ -25,7 +25,8 @@ def test_code_runs(page, tmp_path):
     code = "\n".join(blocks(page))
     if 'backend="petsc"' in code and not find_spec("petsc4py"):
         pytest.skip("PETSc is not installed")
-    shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
+    if page.name != "README.md":  # which must run from the wheel alone
+        shutil.copytree(ROOT / "meshes", tmp_path / "meshes")
     (tmp_path / "page.py").write_text(code, "utf-8")
     command = [sys.executable, "page.py"]
     done = subprocess.run(command, cwd=tmp_path, env=os.environ | OPEN_MPI, capture_output=True)
@@ -55,3 +56,11 @@ def test_the_layers_import_as_the_architecture_says():
     for path in [*(ROOT / "schemes").glob("*.py"), *(ROOT / "examples").glob("*.py")]:
         modules = re.findall(r"^(?:from|import) (skfkpp\S*)", path.read_text("utf-8"), re.MULTILINE)
         assert set(modules) <= {"skfkpp", "skfkpp.forms"}, path
+
+
+def test_the_readme_lists_every_page_and_this_version():
+    text = (ROOT / "README.md").read_text("utf-8")
+    pages = [page.relative_to(ROOT).as_posix() for page in (ROOT / "docs").rglob("*.md")]
+    assert [page for page in pages if f"({page})" not in text] == []
+    assert f"skfkpp-{skfkpp.__version__}-py3" in text
+    assert f"version: {skfkpp.__version__}" in (ROOT / "CITATION.cff").read_text("utf-8")

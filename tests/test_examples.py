@@ -138,3 +138,41 @@ def test_island_invasion(example):
     assert port < 5
     assert 15 < east < 30
     assert np.isnan(summit)
+
+
+@pytest.mark.slow
+def test_treated_tumour(example):
+    untreated, cut, treated = (solution.history for solution in example.solutions.values())
+    assert [h.mass[-1] for h in (untreated, cut, treated)] == pytest.approx(
+        [3700, 3490, 1050], 0.02
+    )
+    before, after = treated.mass[np.isin(treated.t, example.weekdays)].reshape(30, 2).T
+    assert after[0] / before[0] == pytest.approx(np.exp(-0.12 - 0.024), rel=5e-3)
+
+
+@pytest.mark.slow
+def test_allee_passage(example):
+    narrow, wide = (solution.history for solution in example.solutions.values())
+    assert narrow.region_means["beyond"][-1] < 0.01
+    assert abs(narrow.front_speed[-1]) < 1e-3
+    assert wide.front_speed[-1] == pytest.approx(2**0.5 * (0.5 - example.A), rel=0.05)
+
+
+@pytest.mark.slow
+def test_river_washout(example):
+    def final_rate(speed):
+        history = example.solutions[speed].history
+        return (np.log(history.mass[-1]) - np.interp(380, history.t, np.log(history.mass))) / 20
+
+    assert example.solutions[0.9].history.mass[-1] > 40
+    assert abs(final_rate(0.9)) < 1e-4
+    assert final_rate(1.1) < -0.01
+    assert final_rate(1.4) == pytest.approx(example.R - 1.4**2 / 4 / example.D, rel=0.03)
+
+
+@pytest.mark.slow
+def test_moving_habitat(example):
+    slow, fast = (solution.history for solution in example.solutions.values())
+    assert np.interp(10, slow.t, slow.mass) == pytest.approx(7.793, rel=2e-3)
+    assert slow.front_speed[-1] == pytest.approx(1, rel=0.02)
+    assert fast.mass[-1] < 0.05
