@@ -137,6 +137,26 @@ def test_bad_files_are_named(tmp_path):
             load_image(tmp_path / name)
 
 
+@pytest.mark.filterwarnings("error::skfkpp.AccuracyWarning")
+def test_a_stretched_map_is_named(tmp_path):
+    def read(crs, x, y):
+        transform = rasterio.Affine(30, 0, x, 0, -30, y)
+        return load_image(write_tiff(tmp_path / "map.tif", np.ones((3, 3)), transform, crs))
+
+    # At 60° north, Mercator's scale is 1/cos 60°.
+    with pytest.raises(skfkpp.AccuracyWarning, match=r"lengths are 2\.00 times"):
+        read("EPSG:3857", 1e6, 6_378_137 * np.log(np.tan(np.radians(75))))
+    assert read("EPSG:3857", 1e6, 1e5).header["unit"] == "m"
+    assert read("EPSG:2263", 1e6, 2e5).header["unit"] == "US survey foot"
+    assert read("+proj=merc +R=3396190", 0, 0).shape == (3, 3)  # Mars
+
+
+def test_maps_in_different_systems_are_named():
+    east, west = (Image(np.ones((2, 2)), np.eye(3), crs=f"EPSG:{n}") for n in (32633, 32632))
+    with pytest.warns(skfkpp.AccuracyWarning, match="in EPSG:32632, but the mesh .* EPSG:32633"):
+        skfkpp.Problem(skfkpp.image_mesh(east), 0, growth=west)
+
+
 def test_a_refused_save_leaves_the_file(tmp_path):
     (path := tmp_path / "old.tif").write_text("old")
     with pytest.raises(InputError, match="does not fit a GeoTIFF"):

@@ -46,7 +46,10 @@ def everything(values, form=GRID.with_values, mesh=MESH):
 @pytest.mark.parametrize(
     ("scheme", "settings"),
     [
-        *((name, {"dt": 0.1}) for name in skfkpp.available_schemes()),
+        *(
+            pytest.param(name, {"dt": 0.1}, marks=() if name in ("p1-lumped", "cg-u") else SLOW)
+            for name in skfkpp.available_schemes()
+        ),
         pytest.param("p1-lumped", {"method": "explicit"}, marks=SLOW),
         pytest.param("cg-u", {"method": "imex", "degree": 2}, marks=SLOW),
         pytest.param("dg-lambda", {"degree": 2, "rtol": 1e-2}, marks=SLOW),

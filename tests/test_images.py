@@ -240,6 +240,8 @@ def test_an_image_is_a_value():
         (lambda: Image(np.ones((2, 2)), np.diag([1, 0, 1])), "singular"),
         (lambda: Image("white.nii", np.eye(4)), "real numbers"),
         (lambda: Image([1, 2], np.eye(2)).with_values([1, 2, 3]), "a value for each"),
+        (lambda: Image(np.ones((2, 2)), np.eye(3), crs="epsg:4326"), "in degrees"),
+        (lambda: Problem(Image([1, 2], np.eye(2)), 0), "image_mesh"),
         (lambda: image_mesh(np.ones((2, 2))), "must be a skfkpp.Image"),
         (lambda: image_mesh(Image([0, np.nan], np.eye(2))), "nothing to mesh"),
         (lambda: image_mesh(Image([1], np.eye(2)), size=-1), "positive number"),

@@ -76,6 +76,17 @@ def test_the_rescaling_for_tumours():
             tumour_tensors(*arguments)
 
 
+def test_fibres_from_images():
+    directions = Image([[[3, 4], [0, 0]], [[0, 2], [1, 0]]], random_affine(2, 0))
+    along = directions.with_values([[26, 9], [3, 4]])
+    expected = [[[[10, 12], [12, 17]], np.eye(2)], [np.diag([1, 3]), np.diag([4, 1])]]
+    np.testing.assert_allclose(skfkpp.fibre_tensor(directions, along, 1).values, expected)
+    np.testing.assert_allclose(skfkpp.fibre_tensor([3, 4], along, 1).values[0, 0], expected[0][0])
+    for other in Image(along.values, np.eye(3)), directions, np.ones(4), np.sum:
+        with pytest.raises(InputError, match="Give a number, or an image of them on that grid"):
+            skfkpp.fibre_tensor(directions, other, 1)
+
+
 @pytest.mark.slow
 def test_a_seed_spreads_along_the_fibres_of_a_turned_file(tmp_path):
     """Without growth, the covariance of the density rises by 2 D t."""

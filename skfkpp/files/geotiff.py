@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
-from ..mesh.image import Image
+from ..base.errors import InputError, warn_accuracy
+from ..mesh.image import REPROJECT, Image, to_world
 
 LIBRARY = "rasterio"
 #: From (row, column) to what a GeoTIFF maps: (column, row), counted from the pixels' corners.
 _TO_CORNERS = np.array([[0, 1, 0.5], [1, 0, 0.5], [0, 0, 1]])
 _UNITS = {"metre": "m", "kilometre": "km"}
-_REPROJECT = (
-    "Project it first, as in: rio warp in.tif out.tif --dst-crs EPSG:32633, with the UTM zone or "
-    "another system in metres that suits the area."
-)
+#: A map whose lengths are off by more than this share is named; D is then off by twice that.
+DISTORTION = 0.05
+#: Metres from the Earth's centre.
+_GEOCENTRIC = "EPSG:4978"
 
 
 def read(path: Path) -> Image:
@@ -27,20 +27,41 @@ def read(path: Path) -> Image:
 
     with rasterio.open(path, driver="GTiff") as file:
         if file.crs and file.crs.is_geographic:
-            raise InputError(f"{path} is in degrees, which are no unit of length. {_REPROJECT}")
+            raise InputError(f"{path} is in degrees, which are no unit of length. {REPROJECT}")
         if file.transform.is_identity and (file.gcps[0] or file.rpcs):
-            raise InputError(f"{path} is placed by control points, not on a grid. {_REPROJECT}")
+            raise InputError(f"{path} is placed by control points, not on a grid. {REPROJECT}")
         if "complex" in file.dtypes[0]:
             raise InputError(f"{path} holds complex numbers. Convert it to real values.")
         bands = np.moveaxis(file.read(masked=True).astype(float).filled(np.nan), 0, -1)
         bands = bands * file.scales + file.offsets
         unit = file.crs.linear_units if file.crs else "unknown"
-        return Image(
+        image = Image(
             bands[..., 0] if file.count == 1 else bands,
             np.reshape(tuple(file.transform), (3, 3)) @ _TO_CORNERS,
             crs=file.crs or None,
             header={"nodata": file.nodata, "unit": _UNITS.get(unit, unit)},
         )
+        scale = _scale(image, file.crs) if file.crs and file.crs.is_projected else 1
+    if abs(scale - 1) > DISTORTION:
+        warn_accuracy(
+            f"In the middle of {path}, lengths are {scale:.2f} times those on the ground, so a "
+            f"front's speed is off by as much. {REPROJECT}"
+        )
+    return image
+
+
+def _scale(image: Image, crs: Any) -> float:
+    """Return a length on the map over that on the ground, along the axis where they differ more."""
+    from rasterio.warp import transform
+
+    x = to_world(image, np.array(image.shape)[:, None] / 2 + np.eye(2, 3))
+    try:
+        ground = np.array(transform(crs, _GEOCENTRIC, *x, [0, 0, 0]))
+    except Exception:  # GDAL's errors are not public. The map is not on the Earth.
+        return 1.0
+    lengths = np.linalg.norm(ground[:, :2] - ground[:, 2:], axis=0)
+    scales = image.spacing * crs.linear_units_factor[1] / lengths
+    return float(scales[np.abs(scales - 1).argmax()])
 
 
 def encode(image: Image, name: str) -> bytes:

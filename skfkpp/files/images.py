@@ -12,7 +12,7 @@ from types import ModuleType
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
+from ..base.errors import AccuracyWarning, InputError
 from ..mesh.image import Image
 from ..model.tensors import CONVENTIONS, in_world_axes, repaired
 from . import geotiff, nifti
@@ -35,6 +35,11 @@ def load_image(path: str | os.PathLike[str]) -> Image:
     ------
     InputError
         If the file cannot be read, is a map in degrees, or holds tensors.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a map's projection stretches lengths, as Web Mercator does.
     """
     image = _read(path)
     if image.dim == 3 and image.values.shape[3:] == (6,):
@@ -102,7 +107,7 @@ def _read(path: str | os.PathLike[str]) -> Image:
 def _reading(file: Path) -> Iterator[None]:
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, AccuracyWarning):  # a user may make warnings errors
         raise
     except Exception as error:  # the libraries raise many kinds on a damaged file
         raise InputError(

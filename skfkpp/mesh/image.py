@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,12 @@ from ..base.errors import InputError
 #: A point this close to a wall between voxels, in units of their size, lies on it. Files hold
 #: their affines in single precision, so two that mean one grid differ by up to a tenth of this.
 ON_WALL = 1e-4
+#: The usual names of coordinate systems in degrees. A file's is known better, by its reader.
+_DEGREES = re.compile(r"(?i)^\s*(EPSG:(4326|4258|4269)$|OGC:CRS84|GEOGC)|\+proj=(longlat|latlong)")
+REPROJECT = (
+    "Project it first, as in: rio warp in.tif out.tif --dst-crs EPSG:32633, with the UTM zone or "
+    "another system in metres that suits the area."
+)
 
 
 class Image:
@@ -53,6 +60,8 @@ class Image:
     ) -> None:
         self.values, self.affine = _checked_values(values), _checked_affine(affine)
         self.crs, self.header = None if crs is None else str(crs), dict(header or {})
+        if _DEGREES.search(self.crs or ""):
+            raise InputError(f"The image is in degrees, which are no unit of length. {REPROJECT}")
         if self.values.ndim < self.dim or self.values.size == 0:
             raise InputError(
                 f"The values have shape {self.values.shape}, but the affine is that of a "
@@ -121,6 +130,12 @@ def require_image(given: Any, role: str) -> Image:
             "skfkpp.load_image(path), or wrap an array as skfkpp.Image(values, affine)."
         )
     return given
+
+
+def share_a_grid(first: Image, second: Image) -> bool:
+    """Tell whether two images have the same voxels."""
+    close = ON_WALL * first.spacing.min()
+    return first.shape == second.shape and np.abs(first.affine - second.affine).max() <= close
 
 
 def to_world(image: Image, places: Array) -> Array:

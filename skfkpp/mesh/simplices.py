@@ -15,6 +15,7 @@ from ..base.errors import InputError, warn_accuracy
 from .cells import SKFEM_SHAPES, Block, used_points
 from .checks import check_finite, check_indices, check_simplices
 from .facets import facets_of
+from .image import Image
 from .kept import kept
 from .split import split
 
@@ -127,6 +128,8 @@ def _usable(mesh: object) -> skfem.Mesh:
             f"Expected a mesh, but got the path {os.fspath(mesh)!r}. "
             f"Read it first, with skfkpp.load_mesh({os.fspath(mesh)!r})."
         )
+    if isinstance(mesh, Image):
+        raise InputError("Expected a mesh, but got an image. Pass skfkpp.image_mesh(image).")
     if not isinstance(mesh, skfem.Mesh) or getattr(mesh.elem, "refdom", None) not in SKFEM_SHAPES:
         got = f"the class {mesh.__name__}" if isinstance(mesh, type) else type(mesh).__name__
         raise InputError(

@@ -53,6 +53,7 @@ def image_mesh(image: Image, size: ArrayLike | None = None) -> skfem.Mesh:
     regions = _regions(labels[where].repeat(len(paths)), names) if names else None
     mesh = simplex_mesh(to_world(image, places * ratios[:, None]), cells, _subdomains=regions)
     note_checked(mesh)
+    mesh.skfkpp_crs = image.crs
     if (ratios == 1).all():
         note_voxels(mesh, image, np.flatnonzero(labels).repeat(len(paths)))
     return mesh

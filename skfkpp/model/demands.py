@@ -43,7 +43,7 @@ class Demands:
         if values.dtype.kind not in "biuf":
             raise InputError(
                 f"{self.name} must give real numbers, not {given!r:.60}. Use a number, a function, "
-                "an array with a value for each cell, or a dict by region name."
+                "an array with a value for each cell, an Image, or a dict by region name."
             )
         return values.astype(float, copy=copy)
 

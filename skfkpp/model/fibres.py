@@ -11,33 +11,38 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.errors import InputError
 from ..mesh.data import PointData
+from ..mesh.image import Image, share_a_grid
 from .demands import stacked
 from .functions import takes_time
 
 
 def fibre_tensor(
-    direction: ArrayLike | Callable[..., ArrayLike],
-    along: ArrayLike | Callable[..., ArrayLike],
-    across: ArrayLike | Callable[..., ArrayLike],
+    direction: ArrayLike | Image | Callable[..., ArrayLike],
+    along: ArrayLike | Image | Callable[..., ArrayLike],
+    across: ArrayLike | Image | Callable[..., ArrayLike],
 ) -> Any:
     """Return the diffusion tensor of a tissue with fibres.
 
     Parameters
     ----------
-    direction : array_like or callable
+    direction : array_like, Image or callable
         The fibre direction, of any length: one vector, an array of shape ``(dim, cells)``, or a
         function of ``x`` or ``(x, t)``. Where it is zero, diffusion is isotropic with the value
         `across`.
-    along, across : float, array_like or callable
+    along, across : float, array_like, Image or callable
         The diffusivities along and across the fibres; arrays hold a value for each cell.
 
     Returns
     -------
-    ndarray or callable
+    ndarray, Image or callable
         ``across · I + (along - across) · a aᵀ`` with a the unit direction, for `Problem`'s
-        `diffusion`. It is a function if an argument is one.
+        `diffusion`. It is a function or an image if an argument is one.
     """
     given = direction, along, across
+    if images := [part for part in given if isinstance(part, Image)]:
+        grid, dim = images[0], images[0].dim
+        tensors = fibre_tensor(*map(_by_voxel, given, [grid] * 3, [(dim,), (), ()]))
+        return grid.with_values(tensors.transpose(2, 0, 1).reshape(*grid.shape, dim, dim))
     if any(callable(part) and takes_time(part) for part in given):
         return lambda x, t: fibre_tensor(*(_read(part, x, t) for part in given))
     if any(map(callable, given)):
@@ -55,6 +60,19 @@ def fibre_tensor(
     identity = np.eye(len(a)).reshape(len(a), len(a), *[1] * (a.ndim - 1))
     tensor = np.multiply(across, identity) + np.subtract(along, across) * a[:, None] * a
     return np.asarray(tensor).view(PointData) if isinstance(direction, PointData) else tensor
+
+
+def _by_voxel(part: Any, grid: Image, shape: tuple[int, ...]) -> Array:
+    """Return values of this shape, with a last axis that runs over the voxels."""
+    if isinstance(part, Image):
+        if share_a_grid(part, grid) and part.values.shape == grid.shape + shape:
+            return part.values.reshape(-1, *shape).T
+    elif not callable(part) and np.shape(part) == shape:
+        return np.multiply.outer(part, np.ones(np.prod(grid.shape)))
+    raise InputError(
+        f"fibre_tensor cannot use {part!r:.60} beside {grid!r}. Give "
+        f"{'a vector' if shape else 'a number'}, or an image of them on that grid."
+    )
 
 
 def _read(part: Any, x: Array, t: float) -> Any:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..base.arrays import Array, Indices
-from ..base.errors import InputError
+from ..base.errors import InputError, warn_accuracy
 from ..mesh.image import Image, extents, to_grid
 from ..mesh.overlaps import overlaps
 from .coefficients import Reader, reader_of
@@ -60,6 +60,14 @@ class CellMeans:
 
 @reader_of.register
 def _reader(given: Image, mesh: skfem.Mesh) -> tuple[Reader, None]:
+    systems = given.crs or "", getattr(mesh, "skfkpp_crs", None) or ""
+    # Only codes are compared, since one system can be spelt out in many ways.
+    if len({crs.upper() for crs in systems if crs.upper().startswith("EPSG:")}) == 2:
+        warn_accuracy(
+            f"An image is in {systems[0]}, but the mesh was made of one in {systems[1]}, and their "
+            "coordinates are taken as the same. Project it, as in: rio warp in.tif out.tif "
+            f"--dst-crs {systems[1]}."
+        )
     return CellMeans(given, mesh), None
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..mesh.image import ON_WALL, Image, require_image
+from ..mesh.image import Image, require_image, share_a_grid
 
 #: Which of a file's six components is each entry of the tensor.
 CONVENTIONS = {
@@ -97,11 +97,8 @@ def _is_definite(tensors: Array) -> Array:
 
 def _by_voxel(diffusion: Image | ArrayLike, tensors: Image) -> Array:
     if isinstance(diffusion, Image):
-        close = ON_WALL * tensors.spacing.min()
-        if diffusion.dim != 3 or np.abs(diffusion.affine - tensors.affine).max() > close:
-            raise InputError(
-                "diffusion and the tensors have different affines. Register the two to one grid."
-            )
+        if not share_a_grid(diffusion, tensors):
+            raise InputError("diffusion and the tensors have different grids. Register the two.")
         diffusion = diffusion.values
     values = np.asarray(diffusion)
     if values.dtype.kind not in "biuf" or values.shape not in ((), tensors.shape):
