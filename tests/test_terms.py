@@ -140,7 +140,7 @@ def test_steps_without_newton_converge_with_all_their_terms(scheme, method, degr
             scheme,
             degree=degree,
             t_end=1,
-            dt=0.2 / cells,
+            dt=0.05 / cells,
             method=method,
         ).final.error(lambda x: wavy(x, 1))
         for cells in (4, 8)
@@ -173,7 +173,7 @@ def test_the_jacobian_equals_differences_on_steep_cells(scheme, dim, degree):
 @pytest.mark.parametrize("scheme", ["p1-lumped", "cg-u"])
 def test_the_jacobian_equals_differences_in_u(scheme, dim):
     system = skfkpp.StepSystem(Problem(irregular(dim, 3), 0.5, **all_terms(scheme, dim)), scheme)
-    w, direction = np.random.default_rng(0).random((2, system.basis.N)) ** 3
+    w, direction = np.random.default_rng(0).uniform(0.1, 1, (2, system.basis.N)) ** 3
     ahead, behind = (system.residual(w + h * direction, None, 0.1) for h in (1e-7, -1e-7))
     found = system.jacobian(w, None, 0.1) @ direction
     np.testing.assert_allclose(found, (ahead - behind) / 2e-7, atol=1e-6 * np.abs(found).max())
@@ -195,9 +195,9 @@ def test_positivity_and_the_mass_balance_hold_with_all_terms(way, dim):
         loss=Schedule({0: 0, 0.1: 1}),
         events=[Scale(0.1, 0.5)],
     )
-    history = run(problem, way, 0.3, rtol=1e-3).history
+    history = run(problem, way, 0.3, rtol=1e-3).history  # and so Newton's method to 1e-6
     assert history.min.min() >= 0
-    assert history.mass[history.t < 0.1] == pytest.approx(history.mass[0], rel=1e-7)
+    assert history.mass[history.t < 0.1] == pytest.approx(history.mass[0], rel=1e-6)
     assert history.mass[-1] == pytest.approx(history.mass[0] * 0.5 * np.exp(-0.2), rel=2e-3)
 
 

@@ -24,7 +24,7 @@ PLACED, KEPT = 1e-13, 0.25
 #: change. If there are more than so many such jumps, they are left to the step control.
 MINOR, MOST_MINOR = 0.1, 24
 #: A smooth pulse lasts while it changes at this share of its top rate, and gets so many steps.
-FLANK, STEPS_IN_PULSE = 1e-3, 16
+FLANK, STEPS_IN_PULSE = 1e-3, 32
 
 
 class Pulse(NamedTuple):
