@@ -308,7 +308,9 @@ def test_the_table_shows_each_estimate_with_its_interval():
 
 
 def test_the_plot_has_the_data_as_dots_and_the_model_as_lines():
-    lines = usual().plot().lines
+    ax = usual().plot(units={"x": "µm", "t": "h"})
+    lines = ax.lines
+    assert (ax.get_xlabel(), lines[0].get_label()) == ("x (µm)", "t = 2 h")
     for data, dots, curve in zip(NOISY, lines[::2], lines[1::2], strict=True):
         np.testing.assert_array_equal(dots.get_data(), [PLACES, data.values])
         x, u = curve.get_data()

@@ -57,7 +57,9 @@ def porous_by_finite_volumes(seeded):
     return np.exp(least_squares(residuals, np.log([2000, 0.05]), diff_step=1e-4).x)
 
 
-@pytest.mark.parametrize("seeded", PUBLISHED)
+@pytest.mark.parametrize(
+    "seeded", [10, 20, *(pytest.param(n, marks=pytest.mark.slow) for n in (12, 14, 16, 18))]
+)
 def test_scratch_assays_give_the_published_values(seeded):
     best, (D, r) = fitted(seeded), PUBLISHED[seeded]
     assert best.parameters == {"D": pytest.approx(D, rel=0.05), "r": pytest.approx(r, rel=0.02)}

@@ -9,9 +9,10 @@ from PIL import Image
 
 HERE = Path(__file__).resolve().parent
 
-page = (HERE.parent / "reading-a-run.md").read_text("utf-8")
 scripts = {path.stem: [path] for path in sorted((HERE.parents[1] / "examples").glob("*.py"))}
-scripts["reading_a_run"] = ["-c", "".join(re.findall(r"(?s)```python\n(.*?)```", page))]
+for name in "reading-a-run", "fitting":
+    page = (HERE.parent / f"{name}.md").read_text("utf-8")
+    scripts[name.replace("-", "_")] = ["-c", "".join(re.findall(r"(?s)```python\n(.*?)```", page))]
 for path in sorted(HERE.parent.glob("tutorials/*.md")):
     scripts[path.stem] = [path.with_name("run.py"), path.stem]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ from ..mesh.image import Image
 from ..results.piecewise import Piecewise
 from .canvas import canvas, new_figure
 from .fields import LEGEND_ENTRIES, time_scale
+from .labels import Units, labelled, take_units
 from .samples import profile
 
 #: A panel shows its outlines with this share of their size around them.
@@ -47,21 +48,22 @@ class Contours(NamedTuple):
     model: Array
 
 
-def plot_fit(pictures: Sequence[Dots | Contours], ax: Axes | None) -> Axes:
+def plot_fit(pictures: Sequence[Dots | Contours], ax: Axes | None, given_units: Any) -> Axes:
     """Draw all densities in one panel, and the outlines of each time in theirs."""
+    units = take_units({"units": given_units})
     outlines = sorted((p for p in pictures if isinstance(p, Contours)), key=lambda p: p.level)
     levels, times = sorted({p.level for p in outlines}), sorted({p.t for p in outlines})
     panels: list[Callable[[Axes], None]] = []
     if outlines and outlines[0].seen.dim == 1:
-        panels.append(partial(_draw_stretches, outlines, levels))
+        panels.append(partial(_draw_stretches, outlines, levels, units))
     elif outlines:
         view = _View.around(outlines)
         for t in times:
             for axis in (2, 1, 0) if len(view.middle) == 3 else (None,):
                 own = [p for p in outlines if p.t == t]
-                panels.append(partial(_draw_plane, own, levels, view, axis))
+                panels.append(partial(_draw_plane, own, levels, view, axis, units))
     if dots := [p for p in pictures if isinstance(p, Dots)]:
-        panels.append(partial(_draw_densities, dots))
+        panels.append(partial(_draw_densities, dots, units))
     if len(panels) == 1:
         with canvas(ax) as ax:
             panels[0](ax)
@@ -78,7 +80,7 @@ def plot_fit(pictures: Sequence[Dots | Contours], ax: Axes | None) -> Axes:
     return figure.axes[0]
 
 
-def _draw_densities(dots: list[Dots], ax: Axes) -> None:
+def _draw_densities(dots: list[Dots], units: Units, ax: Axes) -> None:
     times = sorted({each.t for each in dots})
     few, is_line = len(times) <= LEGEND_ENTRIES, len(dots[0].x) == 1
     scale, colours = time_scale(times)
@@ -86,18 +88,19 @@ def _draw_densities(dots: list[Dots], ax: Axes) -> None:
         own = [each for each in dots if each.t == t]
         across = np.concatenate([each.x[0] if is_line else each.model for each in own])
         values = np.concatenate([each.values for each in own])
-        ax.plot(across, values, "o", color=colour, markersize=3.5, label=f"t = {t:.4g}")
+        ax.plot(across, values, "o", color=colour, markersize=3.5, label=units.moment(t))
         if is_line:
             ax.plot(*profile(own[0].field), color=colour)
+    u = labelled("u", units.u)
     if is_line:
-        ax.set(xlabel="x", ylabel="u: data as dots, model as lines")
+        ax.set(xlabel=labelled("x", units.x), ylabel=f"{u}: data as dots, model as lines")
     else:
         ax.axline((0, 0), slope=1, color="0.4", linewidth=1)
-        ax.set(xlabel="u of the model", ylabel="u observed")
+        ax.set(xlabel=f"{u} of the model", ylabel=f"{u} observed")
     if few:
         ax.legend()
     else:
-        ax.figure.colorbar(scale, ax=ax, label="t")
+        ax.figure.colorbar(scale, ax=ax, label=labelled("t", units.t))
 
 
 class _View(NamedTuple):
@@ -121,7 +124,12 @@ class _View(NamedTuple):
 
 
 def _draw_plane(
-    outlines: list[Contours], levels: list[float], view: _View, axis: int | None, ax: Axes
+    outlines: list[Contours],
+    levels: list[float],
+    view: _View,
+    axis: int | None,
+    units: Units,
+    ax: Axes,
 ) -> None:
     shown = [k for k in range(len(view.middle)) if k != axis]
     for number, each in enumerate(outlines):
@@ -134,10 +142,11 @@ def _draw_plane(
         _shade(x, seen > 0, colour, SHADE, ax)
         if (model > 0).any() and (model < 0).any():
             ax.contour(*x, model, [0], colors=colour, linewidths=1.5)
-    plane = "" if axis is None else f", {'xyz'[axis]} = {view.middle[axis]:.4g}"
+    plane = "" if axis is None else f", {'xyz'[axis]} = {view.middle[axis]:.4g} {units.x}"
     (left, bottom), (right, top) = view.low[shown], view.high[shown]
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
-    ax.set(xlabel="xyz"[shown[0]], ylabel="xyz"[shown[1]], title=f"t = {outlines[0].t:.4g}{plane}")
+    across, up = (labelled("xyz"[k], units.x) for k in shown)
+    ax.set(xlabel=across, ylabel=up, title=units.moment(outlines[0].t) + plane.rstrip())
 
 
 def _layer(each: Contours, point: Array, axis: int | None) -> tuple[Array, Array, Array]:
@@ -160,14 +169,14 @@ def _shade(x: Array, where: Array, colour: str, alpha: float, ax: Axes) -> None:
     ax.pcolormesh(*corners, values, cmap=flat, alpha=alpha, rasterized=True)
 
 
-def _draw_stretches(outlines: list[Contours], levels: list[float], ax: Axes) -> None:
+def _draw_stretches(outlines: list[Contours], levels: list[float], units: Units, ax: Axes) -> None:
     """Draw 1D outlines as bars over time: the data broad, and the model thin."""
     for each in outlines:
         [x], colour = each.seen.centres(), f"C{levels.index(each.level)}"
         for inside, width, alpha in (each.seen.values > 0, 10, SHADE), (each.model >= 0, 1.5, 1):
             times = np.where(inside, each.t, np.nan)
             ax.plot(x, times, color=colour, linewidth=width, alpha=alpha, solid_capstyle="butt")
-    ax.set(xlabel="x", ylabel="t")
+    ax.set(xlabel=labelled("x", units.x), ylabel=labelled("t", units.t))
 
 
 def _keys(levels: list[float]) -> list[Patch | Line2D]:

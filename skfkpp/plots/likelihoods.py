@@ -26,5 +26,7 @@ def plot_likelihood(
             ax.annotate("95%", (0.5, limit), xycoords=("axes fraction", "data"), va="bottom")
         if values[-1] > WIDE * values[0] > 0:
             ax.set_xscale("log")
+        else:  # a narrow interval has long labels
+            ax.locator_params(axis="x", nbins=5)
         ax.set(xlabel=name, ylabel="log-likelihood, less the highest")
     return ax

@@ -13,7 +13,6 @@ from ...results.solution import Solution
 from ..table import Column, as_html, as_text
 from .objective import Objective, kinds_of
 from .profiles import Profile
-from .trials import field_at
 from .uncertainty import Uncertainty
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ class Fit:
         The best values, in the form of the start.
     intervals : dict
         For each parameter, ``(low, high)`` of its 95% interval, from the model linearised at the
-        best values. An end that the data leave open is the parameter's bound.
+        best values. An end that this leaves open is the parameter's bound.
     correlations : ndarray
         Between the estimates, in the order of the table; for a positive one, of its logarithm.
     residuals : list of ndarray
@@ -88,7 +87,7 @@ class Fit:
         with trials.working(self._progress, f"profile of {name}"):
             return Profile(self._objective, self._uncertainty, trials.parameters.labels.index(name))
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(self, ax: Axes | None = None, *, units: dict[str, str] | None = None) -> Axes:
         """Draw the data against the model.
 
         Densities are drawn over the profiles in 1D, and otherwise against the model's values.
@@ -98,6 +97,8 @@ class Fit:
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw, if one panel will do; by default a new figure.
+        units : dict, optional
+            As for `Field.plot`.
 
         Returns
         -------
@@ -107,7 +108,7 @@ class Fit:
         from ...plots.fits import plot_fit
 
         gauges, solution = self._objective.trials.gauges, self.solution
-        return plot_fit([g.picture(self._problem, field_at(solution, g.t)) for g in gauges], ax)
+        return plot_fit([g.picture(self._problem, solution.at(g.t)) for g in gauges], ax, units)
 
     def __repr__(self) -> str:
         return as_text(self._columns(), [self._summary(), *self.notes])
@@ -128,7 +129,7 @@ class Fit:
         for kind, members in kinds_of(self._objective.trials).items():
             own = np.concatenate([self.residuals[i] for i in members])
             parts.append(f"{np.sqrt(np.mean(own**2)):.3g} for the {kind} (n = {len(own)})")
-        return f"After {self.runs} runs, the root mean square residual is {' and '.join(parts)}."
+        return f"After {self.runs} runs, the RMS residual is {' and '.join(parts)}."
 
 
 def _rounded(value: float, low: float, high: float) -> list[str]:

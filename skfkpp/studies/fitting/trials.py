@@ -14,7 +14,6 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.errors import ConvergenceError, InputError
 from ...model.problem import Problem
-from ...results.field import Field
 from ...results.solution import Solution
 from ..solve import solve
 from .observations import Gauge, Residuals
@@ -136,7 +135,7 @@ class Trials:
             callback=lambda field: self._is_abandoned,
             **{name: value for name, value in self._arguments.items() if name not in FINAL_ONLY},
         )
-        each = [gauge.residuals(problem, field_at(solution, gauge.t)) for gauge in self.gauges]
+        each = [gauge.residuals(problem, solution.at(gauge.t)) for gauge in self.gauges]
         found = Residuals(*map(np.concatenate, zip(*each, strict=True)))
         if not all(np.isfinite(values).all() for values in found):
             raise InputError("The run's density is not finite where it was observed.")
@@ -155,8 +154,3 @@ def built(build: Callable[..., Problem], parameters: Parameters, z: Array) -> Pr
     if not isinstance(problem, Problem):
         raise InputError(f"build returned {problem!r:.60}. It must return a skfkpp.Problem.")
     return problem
-
-
-def field_at(solution: Solution, t: float) -> Field:
-    """Return the saved field that is nearest to a time."""
-    return solution[int(np.abs(solution.times - t).argmin())]
