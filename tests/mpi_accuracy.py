@@ -17,6 +17,8 @@ def summary(scheme, **arguments):
         bump,
         diffusion=lambda x: 0.03 + 0.05 * (x[1] > 0.3),
         boundary={"left": skfkpp.Robin(0.1, lambda x, t: t)},
+        velocity=[0.2, 0.1],
+        events=[skfkpp.Scale(0.1, 0.5), skfkpp.Add(0.1, skfkpp.PointMass([0.7, 0.6], 1e-3))],
     )
     solution = skfkpp.solve(problem, scheme, t_end=0.3, accuracy=CASES[scheme], **arguments)
     stats, final = solution.stats, solution.final

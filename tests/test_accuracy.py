@@ -238,6 +238,7 @@ def test_without_room_for_a_second_run_the_error_is_unknown():
 
 def test_memory_ends_it(monkeypatch):
     monkeypatch.setattr(skfkpp.run.memory, "available", lambda: 1e5)
+    monkeypatch.setattr(skfkpp.run.memory, "ALWAYS_FITS", 0)
     with pytest.warns(AccuracyWarning, match="estimated at .* memory"):
         assert 1e-5 < refined_wave(accuracy=1e-5).stats.estimated_error < 0.01
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -29,9 +31,24 @@ class AccuracyWarning(UserWarning):
     """A result is likely more than about 10% off, or a mesh was straightened."""
 
 
+# A filter of `warnings` would hold in all threads.
+_IS_ON_PURPOSE = ContextVar("is_on_purpose", default=False)
+
+
+@contextmanager
+def inaccurate_on_purpose() -> Iterator[None]:
+    """Issue no `AccuracyWarning` within the block, in this thread."""
+    token = _IS_ON_PURPOSE.set(True)
+    try:
+        yield
+    finally:
+        _IS_ON_PURPOSE.reset(token)
+
+
 def warn_accuracy(message: str) -> None:
     """Issue an `AccuracyWarning`."""
-    warn(message, AccuracyWarning)
+    if not _IS_ON_PURPOSE.get():
+        warn(message, AccuracyWarning)
 
 
 def warn(message: str, category: type[Warning]) -> None:

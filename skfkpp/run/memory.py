@@ -97,7 +97,9 @@ def check_memory(mesh: skfem.Mesh, scheme: Scheme, settings: Settings, team: Tea
 def fits(mesh: skfem.Mesh, cells: int, scheme: Scheme, settings: Settings, team: Team) -> bool:
     """Tell whether all processes have room to refine a mesh to so many cells, and to run on it."""
     run = estimate(mesh, cells, scheme, settings)[0] / team.size
-    needed, free = _tightest(run + FOR_REFINING * len(mesh.t) * cells, team)
+    if (each := run + FOR_REFINING * len(mesh.t) * cells) * team.size < ALWAYS_FITS:
+        return True
+    needed, free = _tightest(each, team)
     return not team.any(needed > free)
 
 

@@ -45,6 +45,13 @@ class Request:
 
 def checked_scheme(problem: Problem, scheme: str | Scheme, options: dict[str, Any]) -> Scheme:
     """Return the scheme with its options, if it can solve the problem."""
+    chosen = scheme_for_mesh(problem, scheme, options)
+    check_terms(model_of(problem), chosen)
+    return chosen
+
+
+def scheme_for_mesh(problem: Problem, scheme: str | Scheme, options: dict[str, Any]) -> Scheme:
+    """Return the scheme with its options, if it has that degree on the problem's mesh."""
     dim = model_of(problem).mesh.dim()
     chosen = make_scheme(scheme, options)
     if chosen.degree > (highest := chosen.max_degree(dim)):
@@ -53,5 +60,4 @@ def checked_scheme(problem: Problem, scheme: str | Scheme, options: dict[str, An
             f"degree is {chosen.degree}, but {scheme_name(type(chosen))!r} goes up to degree "
             f"{highest} in {dim}D. Lower it{others}."
         )
-    check_terms(model_of(problem), chosen)
     return chosen

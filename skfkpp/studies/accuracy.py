@@ -18,6 +18,7 @@ from ..run.request import Request
 from ..run.settings import LEAST_RTOL, Settings
 from ..stepping.formulas import ORDERS
 from .extrapolation import GAIN, Extrapolation
+from .needs import parts
 from .planner import Ended, Planner
 from .trial import Trial, difference
 
@@ -25,8 +26,6 @@ from .trial import Trial, difference
 FIRST_RTOL = 0.01
 #: Runs that differ by more are unlike: what one has shown may not hold of the other.
 UNLIKE = 0.1
-#: The equal parts of the run at whose ends it is looked at.
-PARTS = 20
 #: An error that has not fallen far enough after so many refinements never will.
 MOST_REFINEMENTS = 12
 #: So often, a mesh on which the density turned negative and blew up is refined further.
@@ -45,11 +44,12 @@ class Refining:
     def __init__(self, request: Request) -> None:
         given = request.settings
         assert given.accuracy is not None
-        self.request, self.accuracy = request, given.accuracy
+        self.request = request = replace(request, model=request.model.until(given.t_end))
+        self.accuracy = given.accuracy
         self.settings = replace(
             given,
             rtol=max(min(given.rtol, FIRST_RTOL * self.accuracy), LEAST_RTOL),
-            save_at=_with_parts(given.save_at, given.t_end),
+            save_at=_with_parts(given.save_at, given.t_end, parts(request.model)),
         )
         self._order = ORDERS.get(given.method, 4)  # explicit and imex steps have at least that
         self._steps_apart = given.dt is not None or self._order < 3
@@ -183,8 +183,8 @@ def _finer(settings: Settings, order: int, gain: float) -> Settings:
     return replace(settings, rtol=max(settings.rtol / gain ** (1 + 1 / order), LEAST_RTOL))
 
 
-def _with_parts(times: Sequence[float], t_end: float) -> tuple[float, ...]:
+def _with_parts(times: Sequence[float], t_end: float, parts: int) -> tuple[float, ...]:
     """Return the times to save, with the ends of the parts that are not among them."""
-    ends = np.linspace(0, t_end, PARTS + 1)
+    ends = np.linspace(0, t_end, parts + 1)
     known = np.isclose(ends[:, None], np.array(times), 1e-9, 0).any(axis=1)
     return tuple(sorted([*times, *ends[~known].tolist()]))

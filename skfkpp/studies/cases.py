@@ -13,7 +13,7 @@ import numpy as np
 
 from ..forms.scheme import Scheme
 from ..model.problem import Problem
-from ..run.request import checked_scheme
+from ..run.request import scheme_for_mesh
 from ..run.settings import Settings
 from .solve import solve
 
@@ -38,7 +38,7 @@ def checked_case(label: str, problem: Problem, scheme: Any, given: Mapping[str, 
     """Return the run for these arguments of `solve`, or raise what `solve` would."""
     arguments = {name: value for name, value in given.items() if name in SOLVE_ARGUMENTS}
     options = {name: value for name, value in given.items() if name not in arguments}
-    chosen = checked_scheme(problem, scheme, options)
+    chosen = scheme_for_mesh(problem, scheme, options)
     checked_settings(chosen, arguments)
     return Case(label, problem, chosen, arguments)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.errors import inaccurate_on_purpose
 from ..forms.scheme import Scheme
 from ..model.problem import Problem
 from ..results.norms import NORMS, checked_norm
@@ -124,7 +125,8 @@ def convergence(
     """Refine the mesh, the degree or the time step, and measure the order of convergence.
 
     The first of `problem`, `dt` and `degree` that is a list is refined. A list of schemes, or of
-    degrees beside another list, gives a series of runs for each.
+    degrees beside another list, gives a series of runs for each. The runs are coarse on purpose,
+    and draw no `AccuracyWarning`.
 
     Parameters
     ----------
@@ -154,7 +156,9 @@ def convergence(
     arguments, norm = reusable({"t_end": t_end, **solve_arguments}), checked_norm(norm)
     parameter, values, runs = refinements(problem, scheme, arguments, 2 + (reference is None))
     cases = with_own_files([case for some in runs.values() for case in some])
-    rows = run_all(cases, [checked_reference(reference, c.problem, t_end) for c in cases], norm)
+    references = [checked_reference(reference, case.problem, t_end) for case in cases]
+    with inaccurate_on_purpose():
+        rows = run_all(cases, references, norm)
     log_sizes, series = -values if parameter == "degree" else np.log(values), {}
     for i, label in enumerate(runs):
         own = rows[i * len(values) : (i + 1) * len(values)]

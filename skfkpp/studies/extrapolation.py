@@ -9,6 +9,8 @@ from math import inf
 GAIN = 4
 #: An estimate relies on this share of a refinement's gain, and never on less than the second.
 TRUSTED, LEAST_GAIN = 0.75, 1.1
+#: Errors of opposite signs can make a difference so many times too small by chance.
+LUCK = 2
 
 
 @dataclass
@@ -16,7 +18,8 @@ class Extrapolation:
     """The error of the mesh or of the steps, which each refinement should divide by `gain`.
 
     With one difference, the gain is taken to be 3: if the order is only 1, the error is then twice
-    the estimate. Further differences show the gain.
+    the estimate. Further differences show the gain. One that fell faster than it can is partly
+    luck, and the next is not blamed for that.
     """
 
     gain: float
@@ -26,11 +29,12 @@ class Extrapolation:
 
     def add(self, difference: float, levels: int = 1) -> None:
         """Take the difference that a refinement by so many levels has made."""
-        gain = TRUSTED * GAIN
+        gain, usual = TRUSTED * GAIN, difference
         if self._before is not None and difference > 0:
-            seen = (self._before[0] / difference) ** (1 / self._before[1])
-            gain = max(min(seen, TRUSTED * self.gain), LEAST_GAIN)
-        self.error, self._before = difference / (gain - 1), (difference, levels)
+            before, apart = self._before
+            gain = max(min((before / difference) ** (1 / apart), TRUSTED * self.gain), LEAST_GAIN)
+            usual = min(max(difference, before / self.gain**apart), LUCK * difference)
+        self.error, self._before = difference / (gain - 1), (usual, levels)
         self.refinements += 1
 
     def forget(self) -> None:

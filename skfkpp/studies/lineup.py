@@ -12,7 +12,7 @@ import numpy as np
 from ..base.errors import InputError, unknown_name
 from ..forms.registry import scheme_name
 from ..model.problem import Problem
-from ..run.request import checked_scheme
+from ..run.request import scheme_for_mesh
 from .cases import SOLVE_ARGUMENTS, Case, checked_case, is_list, reusable
 
 
@@ -27,7 +27,7 @@ def line_up(
         for name in fixed & own.keys():
             raise InputError(f"The study refines {name}, so no scheme can have its own. Drop it.")
         options = {k: v for k, v in own.items() if k not in (*SOLVE_ARGUMENTS, "degree")}
-        plain = checked_scheme(problem, scheme, options)
+        plain = scheme_for_mesh(problem, scheme, options)
         takes = {*SOLVE_ARGUMENTS, *inspect.signature(type(plain)).parameters}
         known |= takes
         if plain.max_degree(problem.mesh.dim()) == 1 and "degree" not in fixed:
@@ -40,7 +40,7 @@ def line_up(
         raise unknown_name("option of these schemes:", name, sorted(known))
     if not has_degrees:  # raises for any degree but 1
         for degree in _degrees(shared):
-            checked_scheme(problem, cases[0][0].scheme, degree)
+            scheme_for_mesh(problem, cases[0][0].scheme, degree)
     return _labelled(cases)
 
 

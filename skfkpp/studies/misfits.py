@@ -7,19 +7,22 @@ so that no difference between two runs shows this error.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
+from scipy.special import boxcox
 
 from ..base.arrays import Array, Indices
 from ..forms.lumped import LumpedScheme
 from ..forms.scheme import Scheme
 from ..model.coefficients import Coefficient
 from ..model.model import Model
-from ..model.points import Points
+from ..model.points import Points, centres
 from ..space.element import barycentric
 from ..space.projection import SAMPLE_BUDGET
 from ..space.quadrature import gauss_rule, simplex_rule
 from ..space.space import quadrature_order
+from .medium import medium_at
 from .needs import Needs
 from .textures import of_images
 
@@ -30,42 +33,58 @@ SAMPLES = 200_000
 FINEST, OF_A_SEED = (64, 8, 5), (256, 16, 8)
 #: A cell that is read wholly wrong counts so many times its weight.
 WORST = 2
+#: The times at which a coefficient that changes is checked.
+MOST_TIMES = 6
+#: What stands for D = 0, as a share of the cell's largest D.
+CLOSED = 1e-12
+#: A seed that is less than so many times denser than its mean over a cell fills that cell.
+FILLS = 2
 
 Rule = tuple[Array, Array]
 
 
-def misfits(model: Model, scheme: Scheme, needs: Needs, t_end: float) -> tuple[float, Array]:
+def misfits(model: Model, scheme: Scheme, needs: Needs) -> tuple[float, Array]:
     """Return the share of the final mass that may be wrong, and each cell's part in that.
 
     Along a curved jump, the cells' errors differ in sign and add up like random ones. Along a
     straight one they may all agree.
     """
     total, parts = 0.0, np.zeros(model.mesh.nelements)
-    sampled = *_of_coefficients(model, scheme, needs, t_end), *_of_seeds(model, needs)
-    for cells, errors in *sampled, *of_images(model, needs, t_end):
+    sampled = *_of_coefficients(model, scheme, needs), *_of_seeds(model, needs)
+    for cells, errors in *sampled, *of_images(model, needs, model.timeline.t_end):
         if size := max(abs(errors.sum()), float(np.linalg.norm(errors))):
             total += size
             parts[cells] += np.abs(errors) * (size / np.abs(errors).sum())
     return total, parts
 
 
-def _of_coefficients(
-    model: Model, scheme: Scheme, needs: Needs, t_end: float
-) -> Iterator[tuple[Indices, Array]]:
+def _of_coefficients(model: Model, scheme: Scheme, needs: Needs) -> Iterator[tuple[Indices, Array]]:
     """Yield the cells that matter and their errors, for each coefficient that may have any."""
     dim, cells = model.mesh.dim(), np.flatnonzero(needs.weights)
     fine = gauss_rule(dim, max(_count(SAMPLES, len(cells), FINEST[dim - 1], dim), 2))
     own = gauss_rule(dim, 1)
     if not isinstance(scheme, LumpedScheme):
         own = simplex_rule(dim, quadrature_order(dim, scheme.degree))
-    for read, relative in [
+    if len(fine[1]) <= len(own[1]):
+        return
+    rate = partial(_rate, model.timeline.t_end)
+    checks: list[tuple[Coefficient | None, Callable[[Array], Array]]] = [
         (model.diffusion, _resistance),
-        (model.growth, lambda r: r / (np.abs(r).max(axis=0) + 1 / t_end)),
-        (model.capacity, lambda capacity: capacity / capacity.max(axis=0)),
-    ]:
-        if not read.is_cellwise and len(fine[1]) > len(own[1]):
-            true, seen = _means(model, read, cells, (fine, own), relative)
+        (model.growth, rate),
+        (model.capacity, _room),
+        (model.loss, rate),
+        *((model.velocity, partial(_component, axis)) for axis in range(dim)),
+    ]
+    for read, relative in checks:
+        if read is not None and not read.is_cellwise:
+            true, seen = _means(model, read, _times(model, read), cells, (fine, own), relative)
             yield cells, needs.weights[cells] * np.clip(true - seen, -WORST, WORST)
+    if not (read := model.capacity).is_cellwise:
+        lost = _means(model, read, _times(model, read), cells, (fine, own), _beside_the_dead)[0]
+        yield cells, needs.weights[cells] * lost
+    if (read := model.source) is not None and not read.is_cellwise:
+        means = _means(model, read, _times(model, read), cells, (fine, own), np.asarray)
+        yield cells, _shares_missed(means * needs.volumes[cells])
 
 
 def _of_seeds(model: Model, needs: Needs) -> Iterator[tuple[Indices, Array]]:
@@ -73,11 +92,43 @@ def _of_seeds(model: Model, needs: Needs) -> Iterator[tuple[Indices, Array]]:
     dim, cells = model.mesh.dim(), np.flatnonzero(needs.seeds)
     own = max(_count(SAMPLE_BUDGET, model.mesh.nelements, OF_A_SEED[dim - 1], dim), 2)
     fine = _count(SAMPLES, len(cells), 4 * own, dim)
-    if model.initial.has_function and fine > own:
-        rules = gauss_rule(dim, fine), gauss_rule(dim, own)
-        true, seen = _means(model, model.initial, cells, rules, np.asarray) * needs.volumes[cells]
-        if mass := max(true.sum(), seen.sum()):
-            yield cells, (true - seen) * (min(needs.seeds.sum(), 1) / mass)
+    added = {e.data: e.t for e in model.events if e.adds and isinstance(e.data, Coefficient)}
+    for read, t in {model.initial: 0.0, **added}.items():
+        if read.has_function and fine > own:
+            rules = gauss_rule(dim, fine), gauss_rule(dim, own)
+            masses = _means(model, read, [t], cells, rules, np.asarray) * needs.volumes[cells]
+            yield cells, _shares_missed(masses) * min(needs.seeds.sum(), 1)
+            yield cells, _crowding_missed(model, read, t, cells, rules, needs.volumes[cells])
+
+
+def _crowding_missed(
+    model: Model, read: Coefficient, t: float, cells: Indices, rules: tuple[Rule, Rule], size: Array
+) -> Array:
+    """Return the shares of a seed that crowding takes before diffusion has spread it over its cell.
+
+    Until then its density falls like t^(-dim/2). Each halving shows only a little more of that.
+    A seed far above K also changes faster than any later time shows.
+    """
+    dim, points = model.mesh.dim(), centres(model.mesh).within(cells)
+    mean, square = (_means(model, read, [t], cells, rules, f)[0] for f in (np.asarray, np.square))
+    medium, capacity = medium_at(model, points, t), model.capacity(points, t)[0]
+    filling = 1 / (8 * np.pi * medium.diffusion / size ** (2 / dim) + 1 / model.timeline.t_end)
+    denser = np.maximum(_over(square, mean**2) / FILLS, 1)
+    crowding = _over(mean, capacity)
+    missed = crowding * (2 / dim) * boxcox(denser, 1 - 2 / dim) + np.maximum(crowding - 1, 0)
+    taken = medium.rate * filling * missed
+    return _over(mean * size, mean @ size) * np.minimum(taken, 1)
+
+
+def _shares_missed(masses: Array) -> Array:
+    """Return each cell's error as a share of the whole, given its true mass and that seen."""
+    return (masses[0] - masses[1]) / (np.abs(masses).sum(axis=1).max() or 1)
+
+
+def _times(model: Model, read: Coefficient) -> list[float]:
+    """Return a few times at which a coefficient differs, the middles of the run's spans first."""
+    times = model.timeline.samples()[1:]
+    return list({read.phase(t): t for t in times}.values())[:MOST_TIMES]
 
 
 def _count(samples: int, cells: int, most: int, dim: int) -> int:
@@ -88,24 +139,51 @@ def _count(samples: int, cells: int, most: int, dim: int) -> int:
 def _means(
     model: Model,
     read: Coefficient,
+    times: list[float],
     cells: Indices,
     rules: tuple[Rule, Rule],
     relative: Callable[[Array], Array],
 ) -> Array:
-    """Return the cells' means by two rules, of a function of all their values in each cell."""
+    """Return the cells' means by two rules and over some times, of a function of their values."""
     (first, weights), (second, others) = rules
-    mesh, means = model.mesh, np.empty((2, len(cells)))
+    mesh, means = model.mesh, np.zeros((2, len(cells)))
     points = Points(mesh, cells, mesh.t[:, cells], barycentric(np.hstack([first, second])))
     for chosen in points.chunks():
-        values = relative(read(points.within(chosen)))
-        if len(values) == 1:
-            means[:, chosen] = values
-        else:
-            means[:, chosen] = weights @ values[: len(weights)], others @ values[len(weights) :]
-    return means
+        some = points.within(chosen)
+        for values in (relative(read(some, t)) for t in times):
+            if len(values) > 1:
+                values = np.array(
+                    [weights @ values[: len(weights)], others @ values[len(weights) :]]
+                )
+            means[:, chosen] += values
+    return means / len(times)
 
 
 def _resistance(diffusion: Array) -> Array:
     """Return 1/D in units between its extremes, so that a thin barrier counts too."""
     mean = diffusion if diffusion.ndim == 2 else np.trace(diffusion)
+    mean = np.maximum(_over(mean, mean.max(axis=0)), CLOSED)
     return np.sqrt(mean.min(axis=0) * mean.max(axis=0)) / mean
+
+
+def _rate(t_end: float, rate: Array) -> Array:
+    return rate / (np.abs(rate).max(axis=0) + 1 / t_end)
+
+
+def _room(capacity: Array) -> Array:
+    """Return K over its largest finite value in the cell. An infinite one counts as twice that."""
+    finite = np.where(capacity < np.inf, capacity, 0)
+    return np.where(capacity < np.inf, _over(finite, finite.max(axis=0)), 2)
+
+
+def _beside_the_dead(capacity: Array) -> Array:
+    """Tell where K > 0 in a cell in which it is also 0. A scheme may hold all of that at zero."""
+    return 1.0 * ((capacity > 0) & ~capacity.all(axis=0))
+
+
+def _component(axis: int, velocity: Array) -> Array:
+    return _over(velocity[axis], np.linalg.norm(velocity, axis=0).max(axis=0))
+
+
+def _over(values: Array, top: Array) -> Array:
+    return values / np.where(top, top, 1)

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, Indices
 from ..mesh.refinement import Refinement
-from ..model.points import Points
+from ..model.model import Model
+from ..model.points import centres
 from .extrapolation import GAIN
+from .medium import medium_at
 from .trial import Trial
 
 #: A front on cells of diameter h errs by about this times (h/ℓ)², where ℓ is its width.
 FRONT_ERROR = 0.02
-#: From about this (h/ℓ)² on, the error no longer grows with the cells.
-UNRESOLVED = 10
 #: A vertex that counts this much less than the one that counts most is left out.
 NEGLIGIBLE = 1e-9
-#: A cell with this share of the initial mass may be too large for the seed.
+#: A cell with this share of the initial mass, or of an added one, may be too large for the seed.
 SEED = 3e-3
+#: The equal parts of a run at whose ends it is looked at, and the most for a strong drift.
+PARTS, MOST_PARTS = 20, 200
 
 
 class Needs(NamedTuple):
@@ -33,7 +36,7 @@ class Needs(NamedTuple):
     weights : ndarray
         The share that depends on it.
     seeds : ndarray
-        Its share of the initial mass, if that is large.
+        Its share of the initial mass or of an added one, if that is large.
     volumes : ndarray
     """
 
@@ -49,36 +52,55 @@ class Needs(NamedTuple):
         return Needs(*(values[around] * shares for values in (self.errors / gains, *self[1:])))
 
 
+def parts(model: Model) -> int:
+    """Return so many parts of the run that in each, a drift moves a seed by about its width."""
+    if model.velocity is None:
+        return PARTS
+    t_end, points = model.timeline.t_end, centres(model.mesh)
+    media = (medium_at(model, points, t) for t in np.linspace(0, t_end, 4))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        widths = max(np.nan_to_num(m.speed * np.sqrt(t_end / m.diffusion)).max() for m in media)
+    return int(min(max(widths, PARTS), MOST_PARTS))
+
+
 def needs(trial: Trial) -> Needs:
     """Return what a run shows of its cells.
 
     A front keeps the lag or the lead that it has picked up anywhere on its way. So each span of
-    time adds the mean of (h/ℓ)² over where the density changed, with ℓ² = D / (|r| + 1/t). The
-    final density adds what a linear function misses of it.
+    time adds the mean of (h/ℓ)² over where the density changed. The final density adds what a
+    linear function misses of it.
     """
-    mesh, model, t_end = trial.mesh, trial.model, trial.solution.final.time
-    changes, hurried = _changes(trial)
-    initial, final = trial.fields[0].at_vertices(), trial.fields[-1].at_vertices()
+    mesh, model, times = trial.mesh, trial.model, trial.solution.times
+    periods, final = list(_periods(trial)), trial.at_vertices[-1] / trial.scales[-1]
+    changes = np.sum([period.changes for period in periods], axis=0)
+    if may_die := not model.capacity.is_cellwise:  # a cell that is held at zero may be partly alive
+        changes = np.where(changes, changes, _highest_beside(mesh, changes))
     counts = (changes > NEGLIGIBLE * changes.max()) | (np.abs(final) > NEGLIGIBLE * final.max())
     cells = np.flatnonzero(counts[mesh.t].any(axis=0))
     errors, weights, seeds = np.zeros((3, len(mesh)))
     if len(cells) == 0:
         return Needs(errors, weights, seeds, mesh.volumes)
-    t, centres, volumes = mesh.t[:, cells], _centres(trial, cells), mesh.volumes[cells]
-    changes, hurried, initial = (values[t].mean(axis=0) for values in (changes, hurried, initial))
-    diffusion, growth = _least(model.diffusion(centres)), np.abs(model.growth(centres)[0])
-
-    def coarseness(rate: Array) -> Array:
-        squared = mesh.diameters(cells) ** 2 * rate
-        return _ratio(squared, diffusion + squared / UNRESOLVED)
-
-    on_the_way = changes * coarseness(growth + _ratio(hurried, changes))
-    corners = final[t] / trial.scales[-1]
+    t, h, volumes = mesh.t[:, cells], mesh.diameters(cells), mesh.volumes[cells]
+    points = centres(model.mesh).within(cells)
+    for time, *values in periods:
+        medium = medium_at(model, points, time)
+        changed, hurried = (at_vertices[t].mean(axis=0) for at_vertices in values)
+        youth = np.maximum(_ratio(hurried, changed), 1 / times[-1])
+        errors[cells] += changed * medium.coarseness(h, youth)
+    corners = final[t]
     spread, top = np.ptp(corners, axis=0), np.abs(corners).max(axis=0)
-    bend = np.maximum(_ratio(spread, top), np.sqrt(coarseness(growth + 1 / t_end)))
-    errors[cells] = FRONT_ERROR * volumes * (on_the_way + spread * bend)
-    weights[cells] = volumes * np.maximum(changes, top)
-    seeds[cells] = volumes * initial / (volumes @ initial or 1)
+    bend = np.sqrt(medium.coarseness(h, 1 / times[-1]))
+    errors[cells] += spread * np.maximum(_ratio(spread, top), bend)
+    errors[cells] *= FRONT_ERROR * volumes
+    if may_die and (dead := model.capacity(points, time)[0] == 0).any():
+        # Moving a lethal border moves the whole slope that leads down to it.
+        slope = _highest_beside(mesh, final)[t].max(axis=0) / bend
+        is_border = np.isin(t, t[:, np.broadcast_to(dead, len(cells))]).any(axis=0)
+        top = np.where(is_border, np.minimum(slope, final.max()), top)
+    weights[cells] = volumes * np.maximum(changes[t].mean(axis=0), top)
+    for sown in _sown(trial):
+        masses = volumes * sown[t].mean(axis=0)
+        seeds[cells] = np.maximum(seeds[cells], masses / (masses.sum() or 1))
     return Needs(errors, weights, seeds * (seeds > SEED), mesh.volumes)
 
 
@@ -91,38 +113,56 @@ def neediest(need: Array, allowed: float) -> Indices:
     return cells[np.searchsorted(np.cumsum(need[cells]), allowed) :][::-1]
 
 
-def _changes(trial: Trial) -> tuple[Array, Array]:
-    """Return a density over the vertices of where the run changed, and the same weighted by 1/t.
+class _Period(NamedTuple):
+    """A time with one set of coefficients.
 
-    A small density counts as what it can still grow to.
+    Attributes
+    ----------
+    changes, hurried : ndarray
+        A density over the vertices of where the run changed, and the same over the age of its
+        fronts. A small density counts as what it can still grow to.
     """
-    mesh, times = trial.mesh, trial.solution.times
+
+    t: float
+    changes: Array
+    hurried: Array
+
+
+def _periods(trial: Trial) -> Iterator[_Period]:
+    mesh, model, times, u = trial.mesh, trial.model, trial.solution.times, trial.at_vertices
     masses = np.mean([np.bincount(row, mesh.volumes, mesh.p.shape[1]) for row in mesh.t], axis=0)
-    fastest = max(trial.model.growth(_centres(trial, np.arange(len(mesh)))).max(), 0)
-    full = np.abs(trial.fields[-1].at_vertices()).max()
-    changes, hurried = np.zeros((2, len(masses)))
-    values = pairwise(field.at_vertices() for field in trial.fields)
-    for (before, after), (start, end) in zip(values, pairwise(times), strict=True):
-        size = np.maximum(np.abs(before), np.abs(after))
-        enough = full * np.exp(-fastest * (times[-1] - start))
-        change = _ratio(np.abs(after - before), size + enough)
-        if (total := change @ masses) > 0:
-            change *= (end - start) / times[-1] / total
-            changes += change
-            hurried += change * (2 / (start + end))
-    return changes, hurried
+    middles, full = (times[1:] + times[:-1]) / 2, np.abs(u[-1]).max()
+    phases = {model.growth.phase(t): t for t in middles}
+    fastest = max(0, *(model.growth(centres(model.mesh), t).max() for t in phases.values()))
+    fastest *= 1 if model.growth_law is None else max(model.growth_law.most, 0)
+    births, reads = np.array([0, *(event.t for event in model.events)]), model.coefficients.values()
+    for _, spans in groupby(range(len(middles)), lambda k: [r.phase(middles[k]) for r in reads]):
+        changes, hurried = np.zeros((2, len(masses)))
+        for k in spans:
+            start, end = times[k : k + 2]
+            enough = full * np.exp(-fastest * (times[-1] - start))
+            change = _ratio(np.abs(u[k + 1] - u[k]), np.maximum(abs(u[k]), abs(u[k + 1])) + enough)
+            if (total := change @ masses) > 0:
+                change *= (end - start) / times[-1] / total
+                changes += change
+                hurried += change / max(middles[k] - births[births <= end].max(), (end - start) / 2)
+        yield _Period(middles[k], changes, hurried)
 
 
-def _centres(trial: Trial, cells: Indices) -> Points:
-    mesh, corners = trial.model.mesh, trial.mesh.dim + 1
-    return Points(mesh, cells, mesh.t[:, cells], np.full((corners, 1), 1 / corners))
+def _sown(trial: Trial) -> Iterator[Array]:
+    """Yield the initial density at the vertices, and its rise around each event that adds to it."""
+    times, u = trial.solution.times, trial.at_vertices
+    yield u[0]
+    for (start, before), (end, after) in pairwise(zip(times, u, strict=True)):
+        if any(event.adds and start < event.t <= end for event in trial.model.events):
+            yield np.maximum(after - before, 0)
 
 
-def _least(diffusion: Array) -> Array:
-    """Return D at one point of each cell, in the direction in which it is least."""
-    if diffusion.ndim == 2:
-        return diffusion[0]
-    return np.linalg.eigvalsh(np.moveaxis(diffusion[:, :, 0], -1, 0))[:, 0]
+def _highest_beside(mesh: Refinement, values: Array) -> Array:
+    """Return for each vertex the highest value at it and its neighbours."""
+    highest = values.copy()
+    np.maximum.at(highest, mesh.t.ravel(), np.tile(values[mesh.t].max(axis=0), len(mesh.t)))
+    return highest
 
 
 def _ratio(a: Array, b: Array) -> Array:

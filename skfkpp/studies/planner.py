@@ -116,10 +116,10 @@ class Planner:
         self, before: Refinement, need: Needs, mesh: Refinement, allowed: float
     ) -> tuple[Refinement, Model, float]:
         """Refine around jumps in the data. Return the mesh, its problem and the misfit left."""
-        scheme, t_end, most = self.request.scheme, self.settings.t_end, 2 * len(mesh)
+        scheme, most = self.request.scheme, 2 * len(mesh)
         while True:
             model = self.model_on(mesh)
-            misfit, parts = misfits(model, scheme, need.on(before, mesh), t_end)
+            misfit, parts = misfits(model, scheme, need.on(before, mesh))
             if misfit <= allowed or not mesh.can_go_on:
                 return mesh, model, misfit
             finer = mesh.refined(neediest(parts, allowed / 2))

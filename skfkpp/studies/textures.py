@@ -16,7 +16,8 @@ from ..model.coefficients import Coefficient
 from ..model.images import Texture, texture
 from ..model.model import Model
 from ..model.points import centres
-from .needs import FRONT_ERROR, UNRESOLVED, Needs
+from .medium import medium_at
+from .needs import FRONT_ERROR, Needs
 
 #: In voxels: cells this narrow cannot bridge a barrier, and the halves of those show any pattern.
 BRIDGES_NOTHING, HIDES_NO_PATTERN = 0.5, 1.0
@@ -53,12 +54,8 @@ def _in_series(found: Texture) -> Array:
 def _unmixed(found: Texture, model: Model, t_end: float, is_rate: bool) -> Array:
     """Return the error in other data, whose pattern counts as far as diffusion leaves it."""
     mesh, points = model.mesh, centres(model.mesh).within(found.cells)
-    diffusion, rate = model.diffusion(points), np.abs(model.growth(points)[0]) + 1 / t_end
-    diffusion = (np.trace(diffusion) / mesh.dim() if diffusion.ndim == 4 else diffusion)[0]
-    scale = found.sizes
-    if is_rate:
-        scale = rate = rate + found.sizes
-    squared = (np.ptp(mesh.p[:, points.vertices], axis=1) ** 2).sum(axis=0) * rate
+    medium, youth = medium_at(model, points, 0.0), 1 / t_end + is_rate * found.sizes
+    scale = medium.rate + youth if is_rate else found.sizes
+    h = np.linalg.norm(np.ptp(mesh.p[:, points.vertices], axis=1), axis=0)
     spread = np.divide(found.deviations, scale, out=np.zeros(len(scale)), where=scale > 0)
-    coarseness = squared / (diffusion + squared / UNRESOLVED)
-    return FRONT_ERROR * coarseness * spread * (found.widths > HIDES_NO_PATTERN)
+    return FRONT_ERROR * medium.coarseness(h, youth) * spread * (found.widths > HIDES_NO_PATTERN)

@@ -35,22 +35,23 @@ class Trial:
         return [whole(field) for field in self.solution]
 
     @lazy
-    def masses(self) -> Array:
-        """The mass at the saved times."""
-        history = self.solution.history
-        return np.abs(np.interp(self.solution.times, history.t, history.mass))
+    def at_vertices(self) -> list[Array]:
+        """The same at the vertices."""
+        return [field.at_vertices() for field in self.fields]
 
     @lazy
     def scales(self) -> Array:
         """The mass that an error at each saved time is measured by: then or at the end."""
-        return np.maximum(self.masses, self.masses[-1]) + np.finfo(float).tiny ** 0.5
+        history = self.solution.history
+        masses = np.abs(np.interp(self.solution.times, history.t, history.mass))
+        return np.maximum(masses, masses[-1]) + np.finfo(float).tiny ** 0.5
 
     @lazy
     def peaks(self) -> Array:
         """For each cell, about the largest share of the mass in a unit of its volume."""
         peaks = np.zeros(self.mesh.p.shape[1])
-        for field, scale in zip(self.fields[1:], self.scales[1:], strict=True):
-            np.maximum(peaks, np.abs(field.at_vertices()) / scale, out=peaks)
+        for u, scale in zip(self.at_vertices[1:], self.scales[1:], strict=True):
+            np.maximum(peaks, np.abs(u) / scale, out=peaks)
         return peaks[self.mesh.t].max(axis=0)
 
 
