@@ -1,9 +1,9 @@
 """Measure how reliable `accuracy=` is and what it costs, and print the tables of docs/accuracy.md.
 
     pip install ".[benchmarks,test]"
-    python benchmarks/accuracy.py [real brains random]
+    python benchmarks/accuracy.py [real brains random terms]
 
-All parts together take about six minutes on one core.
+All parts together take about ten minutes on one core.
 """
 
 import sys
@@ -12,15 +12,20 @@ from time import process_time
 from unittest.mock import patch
 
 import numpy as np
+import skfem
 from run import row, table
 
 import skfkpp
+from skfkpp.run import loop
+from skfkpp.studies import accuracy as refining
 from skfkpp.studies.planner import Planner
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests"))  # for the problems that the tests share
 
 HEADER = "Case", "Request", "Estimate", "Error", "Runs", "Cells", "Seconds", "Cost", "Uniform"
+SERIES = "Dimension", "Scheme", "Request", "Problems", "Within it", "Worst", "Seconds", "Cost"
+SERIES = *SERIES, "Cost above 3"
 
 
 def cost(stats):
@@ -34,16 +39,24 @@ def timed(problem, scheme, repeats, **arguments):
     found = []
     for _ in range(repeats):
         began = process_time()
-        found.append((skfkpp.solve(problem, scheme, **arguments), process_time() - began))
+        with (
+            patch.object(refining, "perf_counter", process_time),
+            patch.object(loop, "perf_counter", process_time),
+        ):
+            found.append((skfkpp.solve(problem, scheme, **arguments), process_time() - began))
     return min(found, key=lambda pair: pair[1])
 
 
-def measure(name, problem, t_end, error, accuracy, scheme="p1-lumped", repeats=3):
+def measure(name, problem, t_end, error, accuracy, scheme="p1-lumped", repeats=3, compared=True):
     """Print a row, with the time of the same loop if it halves every cell."""
     solution, seconds = timed(problem, scheme, repeats, t_end=t_end, accuracy=accuracy)
     stats, cells = solution.stats, solution.final.mesh.nelements
-    with patch.object(Planner, "_needy", lambda self, errors: np.arange(len(errors))):
-        uniform, theirs = timed(problem, scheme, repeats, t_end=t_end, accuracy=accuracy)
+    gain = ""
+    if compared:
+        with patch.object(Planner, "_needy", lambda self, errors: np.arange(len(errors))):
+            uniform, theirs = timed(problem, scheme, repeats, t_end=t_end, accuracy=accuracy)
+        more = uniform.final.mesh.nelements / cells
+        gain = f"{more:.1f}× the cells, {theirs / seconds:.1f}× the time"
     row(
         name,
         f"{accuracy:.1%}",
@@ -53,7 +66,7 @@ def measure(name, problem, t_end, error, accuracy, scheme="p1-lumped", repeats=3
         f"{cells:,}",
         f"{seconds:.1f}",
         f"{cost(stats):.1f}",
-        f"{uniform.final.mesh.nelements / cells:.1f}× the cells, {theirs / seconds:.1f}× the time",
+        gain,
     )
 
 
@@ -83,7 +96,8 @@ def real():
 
         measure(name, problem, t_end, error, 0.01)
         measure(name, problem, t_end, error, 0.002, repeats=1)
-        measure(f"{name}, `cg-u`", problem, t_end, error, 0.01, "cg-u", repeats=1)
+        for scheme in "cg-u", "cg-lambda", "dg-lambda":
+            measure(f"{name}, `{scheme}`", problem, t_end, error, 0.01, scheme, 1, scheme == "cg-u")
     for slow in 1e-4, 1e-3:
         problem, t_end, truth = barrier(slow)
 
@@ -107,12 +121,34 @@ def brains():
         measure(f"Brain, {name}", problem, tumour.t_end, error, 0.01, repeats=1)
 
 
-def random():
-    from radial_problems import random_case, relative_error
+def series(cases, dim, scheme, accuracy):
+    """Print a row for some problems with known solutions."""
+    from radial_problems import relative_error
 
-    table(
-        "Dimension", "Scheme", "Request", "Problems", "Within it", "Worst", "Median cost", "Seconds"
+    found = []
+    for problem, t_end, truth in cases:
+        solution, seconds = timed(problem, scheme, 1, t_end=t_end, accuracy=accuracy)
+        found.append((relative_error(solution.final, truth), cost(solution.stats), seconds))
+    errors, costs, seconds = np.transpose(found)
+    dear = costs > 3
+    row(
+        str(dim),
+        f"`{scheme}`",
+        f"{accuracy:.0%}",
+        str(len(errors)),
+        str((errors <= accuracy).sum()),
+        f"{errors.max():.2%}",
+        f"{np.median(seconds):.1f}",
+        f"{np.median(costs):.1f}",
+        f"{dear.sum()}, up to {costs.max():.1f} and {seconds[dear].max():.1f} s" * int(dear.any())
+        or "0",
     )
+
+
+def random():
+    from radial_problems import random_case
+
+    table(*SERIES)
     for dim, scheme, accuracy, count in [
         (1, "p1-lumped", 0.01, 50),
         (1, "cg-u", 0.01, 30),
@@ -121,24 +157,26 @@ def random():
         (2, "cg-u", 0.02, 10),
         (3, "p1-lumped", 0.02, 10),
     ]:
-        errors, costs, seconds = np.empty((3, count))
-        for k in range(count):
-            problem, t_end, truth = random_case(1000 + k, dim)
-            solution, seconds[k] = timed(problem, scheme, 1, t_end=t_end, accuracy=accuracy)
-            errors[k], costs[k] = relative_error(solution.final, truth), cost(solution.stats)
-        row(
-            str(dim),
-            f"`{scheme}`",
-            f"{accuracy:.0%}",
-            str(count),
-            str((errors <= accuracy).sum()),
-            f"{errors.max():.2%}",
-            f"{np.median(costs):.1f}",
-            f"{np.median(seconds):.1f}",
-        )
+        series((random_case(1000 + k, dim) for k in range(count)), dim, scheme, accuracy)
+
+
+def terms():
+    from radial_terms import TERMS, random_terms
+
+    table(*SERIES)
+    for dim, scheme, accuracy, count in [
+        (1, "p1-lumped", 0.01, 2),
+        (2, "p1-lumped", 0.02, 2),
+        (1, "cg-lambda", 0.01, 1),
+    ]:
+        cases = (random_terms(term, 1000 + k, dim) for term in TERMS for k in range(count))
+        series(cases, dim, scheme, accuracy)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (real, brains, random)}
+    skfkpp.solve(
+        skfkpp.Problem(skfem.MeshTri().refined(3), 0.5), "p1-lumped", t_end=1
+    )  # loads Numba
+    parts = {part.__name__: part for part in (real, brains, random, terms)}
     for name in sys.argv[1:] or parts:
         parts[name]()

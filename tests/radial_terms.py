@@ -39,7 +39,7 @@ def finite_volumes(dim, length, t_end, initial, events=(), stops=(), cells=2000,
         growth = np.where(K, r * terms["growth_law"](v), -1e9)
         return -np.diff(np.r_[0, flux, 0]) / volumes + (growth - loss) * u + f
 
-    u, options = initial(x), {"rtol": 1e-6, "atol": 1e-16, "lband": 1, "uband": 1}
+    u, options = initial(x), {"rtol": 1e-6, "atol": 1e-10, "lband": 1, "uband": 1}
     for span in pairwise(sorted({0, *stops, *(event[0] for event in events), t_end})):
         u = solve_ivp(rate, span, u, "LSODA", span[1:], args=span, first_step=1e-12, **options).y[
             :, 0
