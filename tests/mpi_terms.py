@@ -11,7 +11,6 @@ from problems import bump, irregular, probes
 
 import skfkpp
 from skfkpp import Add, PointMass, Scale, Schedule
-from skfkpp.algebra.partition import partition
 
 
 def in_corner(inside, outside):
@@ -93,6 +92,8 @@ def summary(term, kind, **arguments):
 
 def ragged(count, edges, size):
     """Share out the cells so that three processes meet often, as they do in a large mesh."""
+    from skfkpp.algebra.partition import partition  # needs pymetis
+
     owners, rng = partition(count, edges, size), np.random.default_rng(0)
     return np.where(rng.random(count) < 0.05, rng.integers(size, size=count), owners)
 

@@ -2,20 +2,25 @@
 
 import numpy as np
 import pytest
-from problems import bump, interval, rectangle
+from problems import bump, coarse_on_purpose, interval, rectangle
 from radial_problems import finite_volumes, relative_error
 from radial_terms import TERMS, random_terms
 
 import skfkpp
 from skfkpp import Add, PointMass, Problem, Scale, solve
+from skfkpp.mesh.refinement import Refinement
+from skfkpp.model.problem import model_of
+from skfkpp.results.solution import with_fields
 from skfkpp.studies.extrapolation import Extrapolation
+from skfkpp.studies.needs import neediest, needs, parts
+from skfkpp.studies.trial import Trial
 
 pytestmark = pytest.mark.filterwarnings("error::skfkpp.AccuracyWarning", "error::RuntimeWarning")
 slow = pytest.mark.slow
 
 
-def assert_meets(problem, t_end, truth, scheme="p1-lumped", accuracy=0.01, **steps):
-    solution = solve(problem, scheme, t_end=t_end, accuracy=accuracy, **steps)
+def assert_meets(problem, t_end, truth, scheme="p1-lumped", accuracy=0.01):
+    solution = solve(problem, scheme, t_end=t_end, accuracy=accuracy)
     assert solution.stats.estimated_error <= accuracy
     assert relative_error(solution.final, truth) <= accuracy
     return solution
@@ -60,12 +65,21 @@ def test_point_masses_stay_points():
 
 
 @slow
-def test_a_fast_drift_has_fine_cells_all_along_its_way():
-    def pulse(x, t=0.0):
-        return np.exp(-((x[0] - 3 - 100 * t) ** 2) / (0.25 + t)) / np.sqrt(1 + 4 * t)
+@coarse_on_purpose
+def test_a_fast_drift_needs_fine_cells_all_along_its_way():
+    """It leaves no trace between twenty saved times."""
+    mesh, data = interval(220, 0, 110), {"diffusion": 0.06, "growth": 0, "velocity": [100]}
+    problem = Problem(mesh, lambda x: np.exp(-10 * (x[0] - 3) ** 2), **data)
+    model = model_of(problem).until(1)
+    times = np.linspace(0, 1, parts(model) + 1)
+    run = solve(problem, "cg-u", degree=4, method="imex", t_end=1, rtol=1e-3, save_at=times)
 
-    problem = Problem(interval(220, 0, 110), pulse, diffusion=0.25, growth=0, velocity=[100])
-    assert_meets(problem, 1, lambda x: pulse(x, 1), accuracy=0.05, method="explicit")
+    def share_of_the_way(fields):
+        errors = needs(Trial(Refinement(model.mesh), model, with_fields(run, fields))).errors
+        return np.isin(range(6, 206), neediest(errors, 0.01 * errors.sum())).mean()
+
+    assert share_of_the_way(run[:: len(times) // 20]) < 0.7
+    assert share_of_the_way(run[:]) > 0.98
 
 
 @slow
