@@ -184,3 +184,22 @@ def test_growth_is_linear_without_a_limit(way):
 def test_gompertz_growth(way):
     problem = Problem(interval(4), 0.01, growth_law=lambda v: -np.log(v))
     assert mass(run(problem, way, 2, rtol=1e-6)) == pytest.approx(0.01 ** np.exp(-2), rel=1e-4)
+
+
+@pytest.mark.slow
+@every_way(" 2")
+@pytest.mark.parametrize("term", ["capacity", "loss"])
+def test_a_sharp_edge_that_moves_takes_few_steps(way, term):
+    """The truth is the same habitat at rest, under the opposite drift."""
+
+    def habitat(x, t):
+        inside = abs(x[0] - 6 - t) < 4
+        return inside if term == "capacity" else 2.0 * ~inside
+
+    def seed(x):
+        return np.maximum(0, 1 - (x[0] - 6) ** 2 / 16)
+
+    solution = run(Problem(interval(160, 0, 16), seed, **{term: habitat}), way, 4)
+    at_rest = Problem(interval(800, -4, 12), seed, velocity=-1, **{term: lambda x: habitat(x, 0)})
+    assert mass(solution) == pytest.approx(mass(run(at_rest, "p1-lumped", 4)), rel=0.02)
+    assert solution.stats.steps < 700

@@ -75,14 +75,15 @@ class Model(NamedTuple):
         """Return the model with the timeline of a run."""
         switches: list[float] = []
         pulses: list[Pulse] = []
+        is_rough = False
         readers = self.readers(max(SCANNED_CELLS, self.mesh.p.shape[1]))
         for read, points in readers:
             switches += read.switches
             if read.varies:
-                jumps, smooth = sudden_changes(partial(read.unchecked, points), t_end)
-                switches, pulses = switches + jumps, pulses + smooth
+                jumps, smooth, moves = sudden_changes(partial(read.unchecked, points), t_end)
+                switches, pulses, is_rough = switches + jumps, pulses + smooth, is_rough or moves
         events, varies = [event.t for event in self.events], any(r.varies for r, _ in readers)
-        return self._replace(timeline=Timeline(t_end, events, switches, pulses, varies))
+        return self._replace(timeline=Timeline(t_end, events, switches, pulses, varies, is_rough))
 
     def readers(self, cells: int) -> list[tuple[Coefficient, Points]]:
         """Return the coefficients and the loads, each with points in about so many cells."""

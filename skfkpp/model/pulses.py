@@ -23,6 +23,8 @@ PLACED, KEPT = 1e-13, 0.25
 #: An edge that moves makes jumps at a few points at a time: below this share of those that ever
 #: change. If there are more than so many such jumps, they are left to the step control.
 MINOR, MOST_MINOR = 0.1, 24
+#: Jumps in every step are not sudden. They are looked for in so many steps, each halved so often.
+TRIED, HALVINGS = 5, 12
 #: A smooth pulse lasts while it changes at this share of its top rate, and gets so many steps.
 FLANK, STEPS_IN_PULSE = 1e-3, 32
 
@@ -35,8 +37,16 @@ class Pulse(NamedTuple):
     longest: float
 
 
-def sudden_changes(read: Callable[[float], Array], t_end: float) -> tuple[list[float], list[Pulse]]:
-    """Return the times at which values jump, and their smooth pulses."""
+class Changes(NamedTuple):
+    """The times at which values jump, their smooth pulses, and whether a sharp edge moves."""
+
+    jumps: list[float]
+    pulses: list[Pulse]
+    has_moving_edge: bool
+
+
+def sudden_changes(read: Callable[[float], Array], t_end: float) -> Changes:
+    """Scan a function of time."""
     times = np.linspace(0, t_end, SCAN + 1)
     jumps: list[tuple[float, float]] = []
     # A function that fails at a later time does so in the run, which keeps what it has by then.
@@ -52,9 +62,14 @@ def sudden_changes(read: Callable[[float], Array], t_end: float) -> tuple[list[f
                 if found := _jump(read, times[k], times[k + 1], t_end):
                     jumps.append(found)
                     smooth[k] = 0
-    major = [t for t, count in jumps if count >= MINOR * ever]
-    kept = major if len(jumps) - len(major) > MOST_MINOR else [t for t, _ in jumps]
-    return kept, _pulses(smooth, times)
+        major = [t for t, count in jumps if count >= MINOR * ever]
+        others = np.flatnonzero((changes > 0) & (changes <= SUDDEN * usual))
+        is_moving = len(jumps) - len(major) > MOST_MINOR
+        with suppress(Exception):
+            tried = others[:: 1 + len(others) // TRIED]
+            is_moving = is_moving or any(_has_jump(read, *times[k : k + 2]) for k in tried)
+    kept = major if is_moving else [t for t, _ in jumps]
+    return Changes(kept, _pulses(smooth, times), is_moving)
 
 
 def _changes(read: Callable[[float], Array], times: Array) -> tuple[Array, int]:
@@ -96,6 +111,21 @@ def _jump(
     # The time that the user wrote is a round one.
     rounded = round(float(end), -floor(log10(100 * PLACED * t_end)))
     return rounded, int((change > KEPT * change.max()).sum())
+
+
+def _has_jump(read: Callable[[float], Array], start: float, end: float) -> bool:
+    """Tell whether any one value jumps in a step."""
+    first, last = read(start), read(end)
+    whole = _change(first, last).max()
+    for _ in range(HALVINGS):
+        middle = read(t := (start + end) / 2)
+        early, late = _change(first, middle).max(), _change(middle, last).max()
+        if max(early, late) < KEPT * whole:
+            return False
+        start, end, first, last = (
+            (start, t, first, middle) if early >= late else (t, end, middle, last)
+        )
+    return True
 
 
 def _pulses(changes: Array, times: Array) -> list[Pulse]:

@@ -41,6 +41,8 @@ class Timeline:
     ----------
     varies : bool
         Whether data change within the spans too.
+    is_rough : bool
+        Whether they jump there at more times than steps can land on, as where a sharp edge moves.
     """
 
     def __init__(
@@ -50,7 +52,9 @@ class Timeline:
         switches: Sequence[float] = (),
         pulses: Sequence[Pulse] = (),
         varies: bool = False,
+        is_rough: bool = False,
     ) -> None:
+        self.is_rough = is_rough
         self.t_end, self.varies, margin = t_end, varies, MARGIN * t_end
         stops = [0.0]
         for t in sorted({*events, *switches, *(t for pulse in pulses for t in pulse[:2])}):

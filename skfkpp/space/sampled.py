@@ -141,7 +141,8 @@ class Sampled:
         """The rate at which the density dies where K = 0, at the samples.
 
         A cell that nothing can enter has none if it shares unknowns with one where the density
-        lives and moves. It would drain that one, for which it is a closed wall.
+        lives and moves. It would drain that one, for which it is a closed wall. And one sample can
+        kill a whole cell, so a cell is spared if only its lesser part reaches into dead ground.
         """
         if self.dead is None:
             return None
@@ -151,6 +152,10 @@ class Sampled:
             is_open = (crossing > 0) & ~self.dead.all(axis=0)
             beside = space.from_cells(1.0 * is_open)[space.dofs].any(axis=0)
             rate = np.where(beside & (crossing == 0), 0, rate)
+        if len(self.dead) > 1:
+            joined, is_dead = space.joined, self.cell_mean(1.0 * self.dead) >= 0.5
+            beside = joined.from_cells(1.0 * is_dead)[joined.dofs].any(axis=0)
+            rate = np.where(beside & ~is_dead, 0, rate)
         return LETHAL * rate * self.dead
 
     @follows("growth", "capacity", "loss")

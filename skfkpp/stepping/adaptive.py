@@ -136,7 +136,8 @@ class AdaptiveSteps:
         if not errors:
             return True, state
         used = order, state.rate
-        accepted = errors[used] <= 1
+        enough = self.sight.short_enough(span, state.t)
+        accepted = errors[used] <= 1 or dt <= STRETCH * enough
         gains = {
             (k, rate): min((AIM / error) ** (1 / (k + 1)), GROWTH[k] if accepted else LEAST_CUT)
             for (k, rate), error in errors.items()
@@ -147,7 +148,8 @@ class AdaptiveSteps:
         }
         order, rate = max(gains, key=lambda c: gains[c] / asked[c])
         dt = min(
-            dt * max(MOST_CUT, gains[order, rate]), self._longest_if_faint(new, span.inside(new.t))
+            max(dt * max(MOST_CUT, gains[order, rate]), min(enough, dt * GROWTH[order])),
+            self._longest_if_faint(new, span.inside(new.t)),
         )
         if rate:
             dt = min(dt, 0.99 * FITTED[1] / self._growth)

@@ -134,6 +134,8 @@ class ImexSteps:
             error = self._error(stages, span.inside(end))
             if error < 1:
                 error = min(error, (self._sight.pace(span) * (end - state.t)) ** 5 / 5)
+            if error < UNSTABLE and dt <= self._sight.short_enough(span, state.t):
+                error = min(error, self.rtol / 100)
             error /= UNSTABLE if self.dt else self.rtol
             gain = min(max(0.9 * error**-0.2, 1.0 if error <= 1 else 0.125), 4.0)
             # A step that the span has cut short says little about a longer one.

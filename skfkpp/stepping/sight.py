@@ -19,6 +19,9 @@ CLOSED_RIM = 20
 MILD = 1 / 3
 #: What diffusion wipes out within this share of the run, the default gap of saved times, passes.
 PASSING = 1 / 20
+#: While an edge moves, so many steps will do, if each keeps to this rΔt and this share of the time
+#: since the start. Even implicit Euler then follows the growth to a per cent.
+ROUGH_STEPS, ROUGH_GROWTH, ROUGH_AGE = 400, 0.02, 0.2
 
 
 class Sight:
@@ -70,6 +73,17 @@ class Sight:
             return inf
         time = min(PASSING * self.t_end, span.start, self.t_end - span.start)
         return max(2 * self._discretisation.reaction_rate, 1 / time)
+
+    def short_enough(self, span: Span, t: float) -> float:
+        """Return the length up to which a step from t is taken, whatever its estimated error.
+
+        A sharp edge that moves passes the quadrature points one by one. The jumps that this makes
+        are the mesh's error, and not worth following in time.
+        """
+        if not self._discretisation.model.timeline.is_rough:
+            return 0.0
+        rate = max(self._discretisation.reaction_rate / ROUGH_GROWTH, ROUGH_STEPS / self.t_end)
+        return min(1 / rate, ROUGH_AGE * (t - span.start))
 
     def depth(self, t: float) -> float:
         """Return how far below the peak, in log u, nothing can grow into sight before the end.
