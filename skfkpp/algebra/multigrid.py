@@ -21,6 +21,12 @@ from .transfer import Transfer
 
 Apply = Callable[[Array], Array]
 
+#: Coarser levels cost more than they gain if so many pairs of sweeps halve a constant error. They
+#: do when a step is too short for diffusion to cross many cells.
+TRIAL_SWEEPS = 2
+#: That may fail on this share of the unknowns, and on at most so many, which GMRES then mends.
+STUBBORN_SHARE, STUBBORN = 0.02, 2000
+
 
 def cycle(
     matrix: Any,
@@ -59,6 +65,11 @@ def classical_levels(matrix: sparse.csr_array, fewest: int = 300, most: int = 30
 
 
 def _algebraic(matrix: sparse.csr_array, threads: Threads) -> Apply:
+    sweeps, error = _level(matrix, None, threads, matrix.shape[0]), np.ones(matrix.shape[0])
+    for _ in range(TRIAL_SWEEPS):
+        error -= sweeps(matrix @ error)
+    if np.count_nonzero(~(np.abs(error) < 0.5)) <= min(STUBBORN_SHARE * len(error), STUBBORN):
+        return sweeps
     rows = 1 / matrix.diagonal()
     levels = classical_levels(sparse.csr_array(sparse.diags_array(rows) @ matrix))
     below = factorise(levels[-1].A)
@@ -95,9 +106,9 @@ def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
 
 
 def _level(
-    matrix: Any, correct: Apply, threads: Threads, length: int, smooths_first: bool = True
+    matrix: Any, correct: Apply | None, threads: Threads, length: int, smooths_first: bool = True
 ) -> Apply:
-    """Return a forward sweep, the correction from the level below, and a backward sweep."""
+    """Return a forward sweep, the correction from the level below if any, and a backward sweep."""
     matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
     size, rows = matrix.shape[0], rows_of(matrix)
     diagonal = np.flatnonzero(matrix.indices == np.repeat(np.arange(size), np.diff(matrix.indptr)))
@@ -107,7 +118,10 @@ def _level(
 
     def apply(b: Array) -> Array:
         x = np.empty(size)
-        if smooths_first:
+        if correct is None:
+            corrected = np.empty(size)
+            threads.runs(size, length, partial(sweep_down, rows, places, b, corrected))
+        elif smooths_first:
             residual = np.empty(size)
             threads.runs(size, length, partial(sweep_down, rows, places, b, x))
             threads.runs(size, length, partial(left_over, rows, places, x, residual))

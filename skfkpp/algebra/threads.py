@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from functools import partial
 from itertools import pairwise
-from math import log2
+from math import log2, prod
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -52,7 +52,7 @@ class Threads:
 
     def runs(self, size: int, length: int, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of about this length, for any number of threads."""
-        parts = 2 ** max(0, round(log2(size / length)))
+        parts = 2 ** max(0, round(log2(max(size, 1) / length)))
         return self._parts(size, parts, work)
 
     def entrywise(self, function: Callable[..., Array], *arrays: Array) -> Array:
@@ -60,7 +60,7 @@ class Threads:
 
         It works on pieces that stay in the cache. An axis of length 1 holds for all entries.
         """
-        size, rows = max(a.shape[-1] for a in arrays), max(a.size // a.shape[-1] for a in arrays)
+        size, rows = max(a.shape[-1] for a in arrays), max(prod(a.shape[:-1]) for a in arrays)
 
         def work(start: int, stop: int) -> Array:
             return function(*(a if a.shape[-1] == 1 else a[..., start:stop] for a in arrays))

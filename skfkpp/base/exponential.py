@@ -9,8 +9,7 @@ import numpy as np
 from .arrays import Array
 from .compiled import Kernel
 
-#: Three quarters of a batch of points, which every mesh of four batches or more reaches. Smaller
-#: runs gain less than it takes to load Numba.
+#: Runs without arrays of this size gain less than it takes to load Numba.
 WORTH_COMPILING = 24_576
 #: log 2 in two parts, of which the first times an exponent is exact.
 _LOG_2, _REST_OF_LOG_2 = 0.693147180369123816490, 1.90821492927058770002e-10

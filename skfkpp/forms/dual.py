@@ -50,7 +50,15 @@ class Dual:
         if log is self.log:
             return self
         factor = exponential(np.minimum(_or_zero(self.log) - _or_zero(log), RANGE))  # so 0 stays 0
-        return Dual(self.data * factor, times(self.slopes, factor), log)
+        return self._times(factor, log)
+
+    def _times(self, factor: Any, log: Array | None) -> Dual:
+        """Multiply by a constant. A slope that is the value, as an exponential's, stays so."""
+        data, slopes = self.data * factor, {}
+        for key, slope in self.slopes.items():
+            is_one = type(slope) is int and slope == 1
+            slopes[key] = data if slope is self.data else factor if is_one else slope * factor
+        return Dual(data, slopes, log)
 
     def __add__(self, other: Any) -> Dual:
         if _takes_over(other):
@@ -66,16 +74,15 @@ class Dual:
 
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, Dual):
-            slopes = plus(times(self.slopes, other.data), times(other.slopes, self.data))
             a, b = self.log, other.log
-            return Dual(
-                self.data * other.data, slopes, a if b is None else b if a is None else a + b
-            )
+            product = self._times(other.data, a if b is None else b if a is None else a + b)
+            product.slopes = plus(product.slopes, times(other.slopes, self.data))
+            return product
         if _takes_over(other):
             return NotImplemented
         if type(other) is int and other == 1:  # a law that is absent costs no pass over arrays
             return self
-        return Dual(self.data * other, times(self.slopes, other), self.log)
+        return self._times(other, self.log)
 
     def __truediv__(self, other: Any) -> Dual:
         return self * (other**-1 if isinstance(other, Dual) else 1 / other)

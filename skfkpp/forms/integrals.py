@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from ..space.batches import Batch, Cells, Faces, Side
+from ..space.batches import Batch, Cells, Faces, Side, take
 from ..space.bernstein import Bernstein
 from ..space.tables import Piece
 from . import monotone
@@ -82,15 +84,18 @@ def _on_steep_cells(
             # Like the penalty's, this derivative misleads far from the root.
             blend = monotone.joined(blend, own._replace(slopes=own.slopes * traces.exact))
     if by_slope and blend is not None and len(some := np.flatnonzero(blend.share)):
-        c = lifting.basis.coefficients(traces.nodal[:, some])
+        c = lifting.basis.coefficients(take(traces.nodal, some))
         outflow = monotone.within_cells(cells, some, lifting, c, shift[some], traces.laws[1])
-        _blend(fluxes, outflow, lifting.basis, some, blend.share[some], [blend.slopes[:, some]])
-    matrices = [a + b for a, b in zip(local.matrices, fluxes.matrices, strict=True)]
-    return Local(local.vectors + fluxes.vectors, matrices)
+        _blend(fluxes, outflow, lifting.basis, some, blend.share[some], [take(blend.slopes, some)])
+    for matrices, more in zip(local.matrices, fluxes.matrices, strict=True):
+        matrices += more
+    return Local(local.vectors + fluxes.vectors, local.matrices)
 
 
-def _at_bounds(work: Work, chosen: Indices | slice, steep: Indices, shift: Array) -> AtBounds:
-    numbers = steep + chosen.start if isinstance(chosen, slice) else chosen[steep]
+def _at_bounds(
+    work: Work, chosen: Indices | slice, steep: Indices | slice, shift: Array
+) -> AtBounds:
+    numbers = (np.arange(chosen.start, chosen.stop) if isinstance(chosen, slice) else chosen)[steep]
     at_bounds: AtBounds = 0.0, 0.0
     for term in work.terms:
         if isinstance(term, StorageTerm):
@@ -101,11 +106,12 @@ def _at_bounds(work: Work, chosen: Indices | slice, steep: Indices, shift: Array
 
 def _attribute(local: Local, lifted: Lifted, at_bounds: AtBounds) -> None:
     steep, basis = lifted.steep, lifted.basis
-    moments = basis.moments(local.vectors[:, steep])
-    local.vectors[:, steep] = basis.nodal_moments(lifted.attributed(moments, at_bounds))
+    moments = basis.moments(take(local.vectors, steep))
     for matrices in local.matrices:
-        attributed = lifted.slopes.swapaxes(1, 2) @ matrices[steep]
-        matrices[steep] = attributed + lifted.curvature(moments, at_bounds)
+        own = basis.matrices(take(matrices, steep))
+        lifted.attribute_slopes(own, moments, at_bounds)
+        matrices[..., steep] = basis.nodal_matrices(own)
+    local.vectors[:, steep] = basis.nodal_moments(lifted.attributed(moments, at_bounds))
 
 
 def _blend_on_faces(
@@ -127,9 +133,9 @@ def _blend_on_faces(
     for blend, signs in given:
         left = 1 - blend.share[some]
         if not frozen:
-            slopes = slopes * left + signs[:, None, None] * (blend.slopes[:, some] * (1 - share))
+            slopes = slopes * left + signs[:, None, None] * (take(blend.slopes, some) * (1 - share))
         share = 1 - (1 - share) * left
-    c = [lifting.basis.coefficients(values[:, some]) for values in nodal]
+    c = [lifting.basis.coefficients(take(values, some)) for values in nodal]
     if isinstance(term, BorderTerm) and term.exchange is not None:
         outflows = [monotone.through_walls(faces, some, lifting, c[0], shift[some], term.exchange)]
     else:
@@ -148,16 +154,19 @@ def _blend(
 ) -> None:
     """Replace a share of some integrals. Where all goes, what goes may have overflowed."""
     is_left, own = share < 1, basis.nodal_moments(outflow.moments)
-    before = np.where(is_left, local.vectors[:, some], 0)
+    before = np.where(is_left, take(local.vectors, some), 0)
     local.vectors[:, some] = (1 - share) * before + share * own
     for matrices, by_coefficients, slope in zip(
         local.matrices, outflow.slopes, slopes, strict=False
     ):
-        matrices[some] = (
-            np.where(is_left[:, None, None], matrices[some], 0) * (1 - share)[:, None, None]
-            + basis.nodal_maps(by_coefficients, to_moments=True) * share[:, None, None]
-            + (own - before).T[:, :, None] * slope.T[:, None]
-        )
+        blended = take(matrices, some)
+        if not is_left.all():
+            blended = np.where(is_left, blended, 0)
+        blended *= 1 - share
+        blended += basis.nodal_matrices(by_coefficients) * share
+        if slope.any():
+            blended += (own - before)[:, None] * slope
+        matrices[..., some] = blended
 
 
 def _vectors(batch: Batch, tests: Tests, traces: Traces) -> Array:
@@ -187,14 +196,16 @@ def _matrices(
         if trace == FLUX and isinstance(batch, Cells):
             pieces.append(((1, 1), c.data, batch.metric))
     nodes, count = other.side.dofs.shape
-    local = batch.tables.integrate(pieces, (count, nodes, nodes))
+    shape = nodes, nodes, count
+    found = [batch.tables.integrate(pieces, shape)] if pieces or not by_lifted else []
     for by, group in by_lifted.items():
-        lifted, more = other.lifted, batch.tables.integrate(group, local.shape)
+        lifted, more = other.lifted, batch.tables.integrate(group, shape)
         assert lifted is not None
-        slopes = lifted.slopes if by == VALUE else lifted.crowded_slopes
-        more[lifted.steep] = more[lifted.steep] @ slopes
-        local += more
+        slopes, basis = lifted.slopes if by == VALUE else lifted.crowded_slopes, lifted.basis
+        chained = slopes.after(basis.matrices(take(more, lifted.steep)))
+        more[..., lifted.steep] = basis.nodal_matrices(chained)
+        found.append(more)
     if by_sup_norm:
         vectors = batch.tables.integrate(by_sup_norm, (nodes, count))
-        local += np.einsum("in,jn->nij", vectors, iterate.sup_norm_slope(other.side))
-    return local
+        found.append(vectors[:, None] * iterate.sup_norm_slope(other.side))
+    return reduce(operator.iadd, found)

@@ -8,6 +8,7 @@ over gradually, which keeps the equations smooth.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from math import log
 from typing import NamedTuple
 
@@ -16,10 +17,10 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..base.exponential import exponential
 from ..model.laws import Law
-from ..space.batches import Cells, Faces, pick
+from ..space.batches import Cells, Faces, pick, take
 from ..space.bernstein import Bernstein
 from .dual import Dual
-from .lifting import Floor, Lifted, Lifting, soft_maximum
+from .lifting import Floor, Lifted, Lifting, diagonal_of, soft_maximum
 from .variables import Variable
 
 #: Inside a cell, they take over while its lowest coefficients sink this far under the floor.
@@ -74,7 +75,7 @@ def blend_on_faces(lifting: Lifting, nodal: Array, is_wall: bool) -> Blend | Non
     some = np.flatnonzero(lifting.falls(c) > onset)
     if len(some) == 0:
         return None
-    c, n, bounds = c[:, some], np.arange(len(some)), lifting.variable.bounds
+    c, n, bounds = take(c, some), np.arange(len(some)), lifting.variable.bounds
     falls, slopes = np.zeros(len(some)), np.zeros(c.shape)
     for sign in (1 - 2 * bound for bound in bounds):
         y = sign * c
@@ -119,7 +120,7 @@ def blend_at_jumps(lifting: Lifting, minus: Array, plus: Array) -> Blend | None:
     if len(some := np.flatnonzero(falls > onset)) == 0:
         return None
     share, slope = _ramp(falls[some] - onset, lifting.borne - onset)
-    jumps, slopes = jumps[:, some], np.zeros((len(jumps), len(some)))
+    jumps, slopes = take(jumps, some), np.zeros((len(jumps), len(some)))
     largest = np.abs(jumps).argmax(axis=0), np.arange(len(some))
     slopes[largest] = FALL_OF_JUMP * slope * np.sign(jumps[largest])
     return _spread(lifting.basis, minus.shape, some, share, slopes)
@@ -134,36 +135,39 @@ def within_cells(
     """
     metric, shares = pick(cells.metric, some), lifting.basis.shares
     metric = metric[:, :, 0] if metric.shape[2] == 1 else cells.tables.weights @ metric
-    slopes = np.vstack([-np.ones(len(metric)), np.eye(len(metric))])
-    weights = np.maximum(-np.kron(slopes, slopes) @ metric.reshape(-1, len(some)), 0)
-    if len(c) > len(slopes):
+    weights = np.maximum(_weights(len(metric)) @ metric.reshape(-1, len(some)), 0)
+    if len(c) > len(metric) + 1:
         weights = _shared(shares) @ (weights + LEAST_WEIGHT * weights.mean(axis=0))
     weights = weights.reshape(len(c), len(c), -1)
     u, mobility = _from_nearer_bound(lifting.variable, c, shift, c.sum(axis=0) > 0)
-    by_law: Array | float = 0.0
+    by_law = None
     if law is not None:
         capacity = pick(cells.capacity, some).min(axis=0)
         share, unscaled = _from_nearer_bound(lifting.variable, c, np.zeros(1), np.zeros(1, bool))
         phi, slope = law(share / capacity), law.slope(share / capacity) * unscaled / capacity
         flows = weights * (u[:, None] - u) / 2
         by_law = flows * slope
-        by_law[np.diag_indices(len(c))] += flows.sum(axis=1) * slope
+        diagonal_of(by_law)[:] += flows.sum(axis=1) * slope
         weights = weights * (phi[:, None] + phi) / 2
     if cells.flow is not None:
         piece = (1, 0), 1.0, pick(cells.flow, some)
-        nodal = cells.tables.integrate([piece], (len(some), len(c), len(c)))
-        to_moments = lifting.basis.moments(np.eye(len(c)))
-        rates = np.moveaxis(to_moments @ nodal @ to_moments.T, 0, -1)
+        rates = lifting.basis.matrices(cells.tables.integrate([piece], (len(c), *c.shape)))
         lacking = -np.minimum(rates, rates.swapaxes(0, 1)) - (weights if law is None else 0)
         weights = (
             weights + rates + np.maximum(lacking, 0) + BACKFLOW * np.abs(rates).max(axis=(0, 1))
         )
     graph = -weights
-    graph[np.diag_indices(len(c))] = 0
-    graph[np.diag_indices(len(c))] -= graph.sum(axis=0)
-    return Outflow(
-        np.einsum("ijn,jn->in", graph, u), [np.moveaxis(graph * mobility + by_law, -1, 0)]
-    )
+    diagonal_of(graph)[:] = 0
+    diagonal_of(graph)[:] -= graph.sum(axis=0)
+    slopes = graph * mobility
+    return Outflow(np.einsum("ijn,jn->in", graph, u), [slopes if law is None else slopes + by_law])
+
+
+@cache
+def _weights(dim: int) -> Array:
+    """Return the map of a cell's metric to the weights of degree 1 between its vertices."""
+    slopes = np.vstack([-np.ones(dim), np.eye(dim)])
+    return -np.kron(slopes, slopes)
 
 
 def _shared(shares: Array) -> Array:
@@ -239,8 +243,10 @@ def _ramp(x: Array, width: float) -> tuple[Array, Array]:
 
 
 def _spread(
-    basis: Bernstein, shape: tuple[int, ...], some: Indices, share: Array, slopes: Array
+    basis: Bernstein, shape: tuple[int, ...], some: Indices | slice, share: Array, slopes: Array
 ) -> Blend:
+    if isinstance(some, slice):
+        return Blend(share, basis.nodal_moments(slopes))
     blend = Blend(np.zeros(shape[1]), np.zeros(shape))
     blend.share[some], blend.slopes[:, some] = share, basis.nodal_moments(slopes)
     return blend
@@ -259,4 +265,4 @@ def _from_nearer_bound(
 
 
 def _diagonal(entries: Array) -> Array:
-    return entries.T[:, None] * np.eye(len(entries))
+    return entries * np.eye(len(entries))[:, :, None]

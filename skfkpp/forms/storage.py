@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array, Indices
 from ..base.exponential import exponential
-from ..space.batches import Cells
+from ..space.batches import Cells, take
 from ..space.discretisation import Discretisation
 from ..space.selection import Selection
 from ..space.space import Space
@@ -39,13 +39,19 @@ class Change(NamedTuple):
 def cell_means(lifting: Lifting, values: Array, lifted: Lifted | None = None) -> list[Scaled]:
     """Return the Bernstein means of the distance to each bound, given w at the points."""
     found, bounds = [], lifting.variable.bounds
-    for bound, log in enumerate(lifting.variable.log_distances(values)):
+
+    def scaled(bound: int, values: Array) -> Array:
+        log = lifting.variable.log_distances(values)[bound]
         top = log.max(axis=0)
-        rest = lifting.basis.means @ exponential(log - top)
+        return np.vstack([top, lifting.basis.means @ exponential(log - top)])
+
+    for bound in bounds:
+        both = lifting.threads.entrywise(partial(scaled, bound), values)
+        top, rest = both[0], both[1:]
         if lifted is not None:
-            whole = np.exp(np.minimum(-top[lifted.steep], RANGE))
+            whole = exponential(np.minimum(-top[lifted.steep], RANGE))
             ends = [0.0 if other == bound else whole for other in bounds]
-            rest[:, lifted.steep] = lifted.attributed(rest[:, lifted.steep], ends)
+            rest[:, lifted.steep] = lifted.attributed(take(rest, lifted.steep), ends)
         found.append((top, rest))
     return found
 
@@ -59,7 +65,7 @@ def summed(space: Space, dofs: Indices, top: Array, rest: Array | float) -> Scal
 
 def highest_of(space: Space, by_cell: Array, cells: Indices | slice = slice(None)) -> Array:
     """Return at each unknown the highest of the values that some cells have for it."""
-    return space.layout.share(_highest(space.size, space.dofs[:, cells], by_cell))
+    return space.layout.share(_highest(space.size, take(space.dofs, cells), by_cell))
 
 
 def _highest(size: int, dofs: Indices, values: Array) -> Array:
@@ -83,7 +89,7 @@ class Storage:
         self, selection: Selection, lifting: Lifting, masses: Sequence[Array], tau: float
     ) -> None:
         self.selection, self.basis, self.tau = selection, lifting.basis, tau
-        self._means = [(mass - np.log(selection.volumes))[selection.dofs] for mass in masses]
+        self._means = [(mass - selection.log_volumes)[selection.dofs] for mass in masses]
 
     def at(self, w: Array) -> Change:
         """Return it for an iterate. A cell measures u from its nearer bound, to keep the digits."""

@@ -11,6 +11,7 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..forms.variables import Variable
 from ..results.thresholds import Threshold, level_of
+from ..space.batches import pick, take
 from ..space.discretisation import Discretisation
 from ..space.element import Lagrange
 from .arrivals import Arrivals, Sighting
@@ -77,9 +78,14 @@ class CellFront(Front):
         self._level = level_of(self.threshold, self._capacity, unit)
         level = self.variable.unknown(level_of(self.threshold, nodal, unit))
         self._nodal_level = np.minimum(level, FARTHEST)
+        self._lowest_level = self._nodal_level.min(initial=FARTHEST)
 
     def _measure(self, values: Array) -> tuple[float, float, float]:
         space = self.space
+        if space.dim > 1 and space.continuous and values.ndim == 1:
+            near = np.flatnonzero((values >= self._lowest_level)[space.dofs].any(axis=0))
+            excess = values[take(space.dofs, near)] - pick(self._nodal_level, near)
+            return *self._across_cells(excess, near), -np.inf
         excess = (values[space.dofs] if values.ndim == 1 else values) - self._nodal_level
         if space.dim > 1:
             (invaded, size), position = self._across_cells(excess), -np.inf
@@ -96,21 +102,25 @@ class CellFront(Front):
         sums, counts = joined.from_cells(excess * self._habitat), joined.from_cells(self._habitat)
         return np.divide(sums, counts, out=sums, where=counts > 0)[joined.dofs]
 
-    def _across_cells(self, excess: Array) -> tuple[float, float]:
-        """Return the measure in which polynomials are not negative, and that of their zeros."""
+    def _across_cells(self, excess: Array, cells: Indices | None = None) -> tuple[float, float]:
+        """Return the measure in which polynomials are not negative, and that of their zeros.
+
+        They are given on all cells, or on some.
+        """
         part, (full, cut) = self.space.part, _full_and_cut(excess)
-        invaded = part.owned_volumes @ full
+        invaded = (part.owned_volumes if cells is None else part.owned_volumes[cells]) @ full
         if not len(cut):
             return invaded, 0.0
         table, corners, differences = _pieces(part.dim, self.space.degree)
-        fine, volumes = table @ excess[:, cut], part.owned_volumes[cut] / corners.shape[1]
+        fine, cut = table @ take(excess, cut), cut if cells is None else cells[cut]
+        volumes = part.owned_volumes[cut] / corners.shape[1]
         above = (fine >= 0)[corners]
         whole = above.all(axis=0)
         piece, cell = np.nonzero(above.any(axis=0) & ~whole)
         values = fine.take(corners.take(piece, axis=1) * len(cut) + cell)
         shares, rates = split(values)
         reference = (differences.take(piece, axis=-1) * values).sum(axis=1)
-        gradients = (reference[:, None] * part.slopes[1:, :, cut].take(cell, axis=-1)).sum(axis=0)
+        gradients = (reference[:, None] * take(part.slopes[1:], cut[cell])).sum(axis=0)
         invaded += whole.sum(axis=0) @ volumes + shares @ volumes[cell]
         sizes = rates * np.linalg.norm(gradients, axis=0)
         return invaded, sizes @ (volumes * self._habitat[cut])[cell]

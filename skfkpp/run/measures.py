@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..forms.variables import EMPTY, Variable
 from ..space.batches import pick
 from ..space.discretisation import Discretisation
@@ -28,6 +28,15 @@ class Measures:
         """Take up the capacity."""
         self._capacity, self._unbounded = bounded_part(discretisation.capacity)
         self._capacities = discretisation.cell_mean(self._capacity)
+        self._left_out: tuple[Indices | slice, float] = slice(None), 0.0
+
+    def _outside(self, cells: Indices | slice) -> float:
+        """Return ∫ K over the other cells. A window serves many steps, so that is kept."""
+        if cells is not self._left_out[0] and not isinstance(cells, slice):
+            volumes = self.space.part.owned_volumes.copy()
+            volumes[cells] = 0
+            self._left_out = cells, self._capacities @ volumes
+        return 0.0 if isinstance(cells, slice) else self._left_out[1]
 
     def row(self, level: Level, iterations: int, nodal: Array | None = None) -> list[float]:
         """Return the history's `STEP_COLUMNS` for a level, and the regions' means.
@@ -36,7 +45,7 @@ class Measures:
         """
         if nodal is None:
             assert level.w is not None
-            nodal = level.w[self.space.dofs]
+            nodal = level.w
         space, unit, u, cells = self.space, self._unit, level.density, level.cells
         volumes, (mass, own_entropy) = space.part.owned_volumes, level.totals
         extremes = level.values.min(initial=nodal.min()), level.values.max(initial=nodal.max())
@@ -44,15 +53,20 @@ class Measures:
         if self.variable.bounds and extremes[0] > EMPTY / 2:
             ends[0] = max(ends[0], TINY / min(unit, 1))
         # Where there is no density, the distance is K and the entropy 1.
-        masses, distances, entropies = np.zeros(len(volumes)), self._capacities.copy(), np.ones(1)
-        masses[cells] = space.weights @ u * volumes[cells]
-        distances[cells] = space.weights @ np.abs(u - pick(self._capacity, cells))
+        threads, weights, entropy = space.team.threads, space.weights, 0.0
+        distances = threads.entrywise(
+            lambda u, k: weights @ np.abs(u - k), u, pick(self._capacity, cells)
+        )
+        distance = distances @ volumes[cells] + self._outside(cells) + self._unbounded
         if self.variable.bounds != (0,):
             entropies = np.ones(len(volumes))
             entropies[cells] = level.entropies()
-        sums = [distances @ volumes + self._unbounded, (entropies * volumes).sum()]
+            entropy = (entropies * volumes).sum()
+        masses = np.zeros(len(volumes))
+        if self._members:
+            masses[cells] = weights @ u * volumes[cells]
         distance, entropy, *by_region = space.team.sum(
-            np.array([*sums, *(masses[m].sum() for m in self._members)])
+            np.array([distance, entropy, *(masses[m].sum() for m in self._members)])
         )
         depth, highest = space.team.max(np.array([-ends[0], ends[1]]))
         if self.variable.bounds == (0,):

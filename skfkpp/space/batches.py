@@ -21,7 +21,12 @@ from .tables import Tables
 
 def pick(values: Array, chosen: slice | Indices) -> Array:
     """Return some cells' share of an array whose last axis runs over cells, or has length 1."""
-    return values if values.shape[-1] == 1 else values[..., chosen]
+    return values if values.shape[-1] == 1 else take(values, chosen)
+
+
+def take(values: Array, chosen: slice | Indices) -> Array:
+    """Return ``values[..., chosen]``. Indexing stores that transposed, which slows what follows."""
+    return values[..., chosen] if isinstance(chosen, slice) else values.take(chosen, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

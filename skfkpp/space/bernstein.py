@@ -49,11 +49,17 @@ class Bernstein:
         """Undo `moments`."""
         return moments if self._is_nodal else self._from_nodal.T @ moments
 
-    def nodal_maps(self, matrices: Array, to_moments: bool = False) -> Array:
-        """Return maps from coefficients, to such or to moments, as maps in the nodal basis."""
-        if self._is_nodal:
-            return matrices
-        return (self._from_nodal.T if to_moments else self._to_nodal) @ matrices @ self._from_nodal
+    def matrices(self, nodal: Array) -> Array:
+        """Return maps ``(nodes, nodes, n)`` of nodal values to nodal integrals in this basis."""
+        return nodal if self._is_nodal else _congruent(nodal, self._to_nodal.T)
+
+    def nodal_matrices(self, matrices: Array) -> Array:
+        """Undo `matrices`."""
+        return matrices if self._is_nodal else _congruent(matrices, self._from_nodal.T)
+
+
+def _congruent(matrices: Array, change: Array) -> Array:
+    return (change @ (change @ matrices).reshape(len(change), -1)).reshape(matrices.shape)
 
 
 def _polynomials(lattice: Indices, points: Array) -> Array:

@@ -12,7 +12,7 @@ import skfem
 
 from ..base.arrays import Array, Indices
 from ..model.demands import ROUNDING, as_tensor
-from .batches import Batch, Cells, FaceFrame, Faces, Side, pick
+from .batches import Batch, Cells, FaceFrame, Faces, Side, pick, take
 from .quadrature import simplex_rule
 from .sampled import Sampled, follows
 from .tables import Tables
@@ -129,7 +129,7 @@ class Discretisation(Sampled):
         space = self.space
         return Cells(
             self._tables,
-            (Side(chosen, np.ascontiguousarray(space.dofs[:, chosen])),),
+            (Side(chosen, np.ascontiguousarray(take(space.dofs, chosen))),),
             space.part.volumes[chosen],
             partial(space.quadrature_points.within, chosen),
             h=space.part.diameters[chosen],
@@ -139,11 +139,14 @@ class Discretisation(Sampled):
         )
 
     def _transport_on(self, chosen: slice | Indices) -> dict[str, Any]:
-        slopes, diffusion = self.space.part.slopes[1:, :, chosen], pick(self.diffusion, chosen)
-        tensor = as_tensor(diffusion, self.space.dim)
+        slopes, diffusion = take(self.space.part.slopes[1:], chosen), pick(self.diffusion, chosen)
+        if diffusion.ndim == 2:
+            metric = np.einsum("ain,bin->abn", slopes, slopes)[:, :, None] * diffusion
+        else:
+            metric = np.einsum("ain,ijqn,bjn->abqn", slopes, diffusion, slopes, order="C")
         velocity = None if self.velocity is None else pick(self.velocity, chosen)
         return {
-            "metric": np.einsum("ain,ijqn,bjn->abqn", slopes, tensor, slopes, order="C"),
+            "metric": metric,
             "given_diffusion": diffusion,
             "velocity": velocity,
             "flow": None if velocity is None else np.einsum("ain,iqn->aqn", slopes, velocity),

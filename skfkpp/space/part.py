@@ -203,15 +203,26 @@ class Part:
             cells, vertices = cells[first], vertices[first]
         return Points(self.domain, cells, vertices[None], np.ones((1, 1))).located()
 
-    def _edges(self) -> Array:
-        """Return the Jacobians of the maps from the reference cell, ``(cells, dim, dim)``."""
-        corners = self.mesh.p[:, self.mesh.t]
-        return np.moveaxis(corners[:, 1:] - corners[:, :1], -1, 0)
+    def _inverses(self) -> tuple[Array, Array]:
+        """Return the adjugates and determinants of the maps from the reference cell.
+
+        LAPACK takes ten times as long for matrices so small.
+        """
+        first, *others = (self.mesh.p.take(corner, axis=1) for corner in self.mesh.t)
+        edges = [corner - first for corner in others]
+        if self.dim == 3:
+            rows = np.array([np.cross(edges[k - 2], edges[k - 1], axis=0) for k in range(3)])
+        elif self.dim == 2:
+            (a, c), (b, d) = edges
+            rows = np.array([[d, -b], [-c, a]])
+        else:
+            rows = np.ones((1, *first.shape))
+        return rows, np.einsum("in,in->n", rows[0], edges[0])
 
     @kept_property
     def volumes(self) -> Array:
         """The measure of each cell."""
-        return np.abs(np.linalg.det(self._edges())) / factorial(self.dim)
+        return np.abs(self._inverses()[1]) / factorial(self.dim)
 
     @kept_property
     def owned_volumes(self) -> Array:
@@ -221,16 +232,14 @@ class Part:
     @kept_property
     def slopes(self) -> Array:
         """The gradients of the barycentric coordinates, ``(dim + 1, dim, cells)``."""
-        inverse = np.moveaxis(np.linalg.inv(self._edges()), 0, -1)
+        inverse = np.divide(*self._inverses())
         return np.ascontiguousarray(np.concatenate([-inverse.sum(axis=0)[None], inverse]))
 
     @kept_property
     def diameters(self) -> Array:
         """The longest edge of each cell."""
-        p = self.mesh.p
-        lengths = [
-            np.linalg.norm(p[:, a] - p[:, b], axis=0) for a, b in combinations(self.mesh.t, 2)
-        ]
+        corners = [self.mesh.p.take(corner, axis=1) for corner in self.mesh.t]
+        lengths = [np.linalg.norm(a - b, axis=0) for a, b in combinations(corners, 2)]
         return np.max(lengths, axis=0)
 
     @kept_property

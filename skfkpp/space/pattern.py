@@ -39,16 +39,18 @@ class Pattern:
         ]
         keys: list[Indices] = [np.empty(0, dtype=np.int64)]
         space.team.threads.each(pairs, lambda pair: _distinct(self._keys(*pair)), keys.append)
-        self.keys = keys[-1] if len(keys) <= 2 else _distinct(np.concatenate(keys))
-        self.size = len(self.keys) * self.block**2
+        places = keys[-1] if len(keys) <= 2 else _distinct(np.concatenate(keys))
+        self.size = len(places) * self.block**2
         self._index: Any = np.int32 if self.size < 2**31 else np.int64
-        self.indices = (self.keys % self.count).astype(self._index)
+        self.indices = (places % self.count).astype(self._index)
         starts = np.arange(self.count + 1) * self.count
-        self.indptr = np.searchsorted(self.keys, starts).astype(self._index)
+        self.indptr = np.searchsorted(places, starts).astype(self._index)
+        numbers = np.arange(len(places), dtype=self._index), self.indices, self.indptr
+        self._numbers = sparse.csr_array(numbers, shape=(self.count, self.count))
         self._adders: dict[tuple[Side, Side], Callable[..., None]] = {}
 
     def adder(self, rows: Side, columns: Side) -> Callable[[Array, Array, Array], None]:
-        """Return the function that adds ``local[n, i, j] * factors[i, n]`` to a matrix's entries.
+        """Return the function that adds ``local[i, j, n] * factors[i, n]`` to a matrix's entries.
 
         It takes the entries, the local matrices and the factors.
         """
@@ -65,20 +67,25 @@ class Pattern:
         return sparse.bsr_array((blocks, self.indices, self.indptr), shape=shape)
 
     def _new_adder(self, rows: Side, columns: Side) -> Callable[..., None]:
-        b, blocks = self.block, np.searchsorted(self.keys, self._keys(rows, columns))
+        b, (row, column) = self.block, np.broadcast_arrays(*self._places(rows, columns))
+        blocks = self._numbers[row.flatten(), column.flatten()].reshape(row.shape)
         if b > 1 and self.size >= WORTH_COMPILING:
             i, j = ((side.dofs.T % b).astype(np.uint8, order="C") for side in (rows, columns))
             return partial(_add_blocks, blocks.ravel().astype(np.uint64), i, j, (0,) * b)
         places = (blocks * b + rows.dofs[:, None] % b) * b + columns.dofs % b
-        places = np.moveaxis(places, -1, 0).astype(self._index, order="C")
+        places = places.astype(self._index, order="C")
         return partial(_add_entries if self.size >= WORTH_COMPILING else _add_at, places)
 
-    def _keys(self, rows: Side, columns: Side) -> Indices:
+    def _places(self, rows: Side, columns: Side) -> tuple[Indices, Indices]:
         nodes = slice(None) if self.block == 1 else slice(1)
         row, column = (
             self._unknowns.renumbered(side.dofs[nodes]) // self.block for side in (rows, columns)
         )
-        return row[:, None] * self.count + column
+        return row[:, None], column
+
+    def _keys(self, rows: Side, columns: Side) -> Indices:
+        row, column = self._places(rows, columns)
+        return row * self.count + column
 
 
 def _distinct(keys: Indices) -> Indices:
@@ -88,16 +95,16 @@ def _distinct(keys: Indices) -> Indices:
 
 
 def _add_at(places: Indices, entries: Array, local: Array, factors: Array) -> None:
-    np.add.at(entries, places.ravel(), (local * factors.T[:, :, None]).ravel())
+    np.add.at(entries, places.ravel(), (local * factors[:, None]).ravel())
 
 
 @Kernel
 def _add_entries(places: Indices, entries: Array, local: Array, factors: Array) -> None:
-    for n in range(len(local)):
-        for i in range(local.shape[1]):
-            factor = factors[min(i, len(factors) - 1), n]
-            for j in range(local.shape[2]):
-                entries[np.uint64(places[n, i, j])] += local[n, i, j] * factor
+    for i in range(len(local)):
+        row = factors[min(i, len(factors) - 1)]
+        for n in range(len(row)):
+            for j in range(len(local)):
+                entries[np.uint64(places[i, j, n])] += local[i, j, n] * row[n]
 
 
 @Kernel
@@ -111,11 +118,11 @@ def _add_blocks(
     factors: Array,
 ) -> None:
     size = np.uint64(len(block))  # a tuple's length is known while compiling
-    for n in range(len(local)):
+    for n in range(len(blocks)):
         for i in range(len(block)):
             factor, first = (
                 factors[min(i, len(factors) - 1), n],
                 (blocks[n] * size + rows[n, i]) * size,
             )
             for j in range(len(block)):
-                entries[first + columns[n, j]] += local[n, i, j] * factor
+                entries[first + columns[n, j]] += local[i, j, n] * factor

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array, Indices
-from .batches import Cells, Faces
+from .batches import Cells, Faces, take
 from .discretisation import Discretisation
 from .space import Space
 
@@ -25,7 +25,7 @@ class Unknowns:
 
     def __init__(self, space: Space, chosen: Indices | slice) -> None:
         self.active: Indices | slice = slice(None)
-        self.dofs, self.layout, self._numbers = space.dofs[:, chosen], space.layout, None
+        self.dofs, self.layout, self._numbers = take(space.dofs, chosen), space.layout, None
         if not isinstance(chosen, slice):
             is_active = np.zeros(space.size, dtype=bool)
             is_active[self.dofs] = True
@@ -71,7 +71,7 @@ class Selection:
     @cached_property
     def dofs(self) -> Indices:
         """The unknowns of each of them, as the space numbers them."""
-        return self.space.dofs[:, self.chosen]
+        return take(self.space.dofs, self.chosen)
 
     @cached_property
     def unknowns(self) -> Unknowns:
@@ -84,6 +84,21 @@ class Selection:
         return self.space.volumes if self.is_whole else self.space.shares(self.chosen)
 
     @cached_property
+    def log_volumes(self) -> Array:
+        """Their logarithms."""
+        return np.log(self.volumes)
+
+    @cached_property
+    def owned_volumes(self) -> Array:
+        """The volume of each selected cell; ghosts count 0."""
+        return self.space.part.owned_volumes[self.chosen]
+
+    @cached_property
+    def volume_outside(self) -> float:
+        """The volume of this process's other cells."""
+        return self.space.part.owned_volumes @ ~self.mask
+
+    @cached_property
     def idle(self) -> Indices:
         """The unknowns that belong to no selected cell."""
         return np.empty(0, dtype=np.intp) if self.is_whole else np.flatnonzero(self.volumes == 0)
@@ -93,7 +108,7 @@ class Selection:
         """Whether each unknown lies at a place that a cell outside the selection has too."""
         space, joined = self.space, self.space.joined
         outside = np.zeros(joined.size, dtype=bool)
-        outside[joined.dofs[:, ~self.mask]] = True
+        outside[joined.dofs.compress(~self.mask, axis=1)] = True
         outside = joined.layout.share(outside)
         return outside if space.continuous else outside[joined.dofs.T.ravel()]
 

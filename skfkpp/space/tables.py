@@ -12,6 +12,8 @@ from ..base.arrays import Array
 #: One term of an integral: the orders of the test trace and of the trial trace, if there is one;
 #: a coefficient; and the reference directions of those that are gradients.
 Piece = tuple[tuple[int, ...], Any, Array | None]
+#: The orders of a piece, and whether it is summed over the points before it meets its direction.
+Kind = tuple[tuple[int, ...], bool]
 
 
 class Tables:
@@ -28,11 +30,10 @@ class Tables:
         self.traces = values[None], gradients
         self.weights = weights
         # Gradients of degree 1 are the same at every point, so one will do.
-        self._at_points = (
-            values[None],
-            gradients if np.ptp(gradients, axis=1).any() else gradients[:, :1],
-        )
-        self._tables: dict[tuple[tuple[int, ...], ...], Array] = {}
+        self._is_linear = not np.ptp(gradients, axis=1).any()
+        self._at_points = values[None], gradients[:, :1] if self._is_linear else gradients
+        self._moments = values.T * weights
+        self._tables: dict[tuple[Kind, ...], Array] = {}
 
     def evaluate(self, order: int, coefficients: Array) -> Array:
         """Return a trace ``(components, q, n)`` of functions with coefficients ``(nodes, n)``."""
@@ -40,36 +41,53 @@ class Tables:
         return (table.reshape(-1, table.shape[2]) @ coefficients).reshape(*table.shape[:2], -1)
 
     def integrate(self, pieces: Sequence[Piece], shape: tuple[int, ...]) -> Array:
-        """Return the local vectors ``(nodes, n)`` or matrices ``(n, nodes, nodes)`` of a sum."""
+        """Return the local vectors ``(nodes, n)`` or matrices ``(nodes, nodes, n)`` of a sum."""
         if not pieces:
             return np.zeros(shape)
-        count = shape[-1] if len(shape) == 2 else shape[0]
-        dim, points = len(self.traces[1]), len(self.weights)
-        orders = tuple(dict.fromkeys(kind for kind, _, _ in pieces))
-        table = self._table(orders)
-        stack, row = np.empty((table.shape[1] // points, points, count)), 0
-        for kind in orders:
-            rows = stack[row : (row := row + dim ** sum(kind))]
-            first, *others = ((c, _flat(d)) for other, c, d in pieces if other == kind)
+        count, points = shape[-1], len(self.weights)
+        (_, first, along), *others = pieces
+        if not others and along is None and np.shape(first) == (points, count):
+            return (self._table(((pieces[0][0], False),)) @ first).reshape(shape)
+        factors: dict[Kind, list[tuple[Any, Any]]] = {}
+        for orders, coefficient, direction in pieces:
+            is_summed = self._is_linear and direction is not None and direction.shape[-2] == 1
+            if is_summed:
+                coefficient = self._summed(orders, coefficient)
+            factors.setdefault((orders, is_summed), []).append((coefficient, _flat(direction)))
+        table = self._table(tuple(factors))
+        stack, row = np.empty((table.shape[1], count)), 0
+        for kind, (first, *rest) in factors.items():
+            dim, size = len(self.traces[1]) ** sum(kind[0]), self._table((kind,)).shape[1]
+            rows = stack[row : (row := row + size)].reshape(dim, -1, count)
             np.multiply(*first, out=rows)
-            for coefficient, direction in others:
+            for coefficient, direction in rest:
                 rows += coefficient * direction
-        stack = stack.reshape(-1, count)
-        return table @ stack if len(shape) == 2 else (stack.T @ table.T).reshape(shape)
+        return (table @ stack).reshape(shape)
 
-    def _table(self, orders: tuple[tuple[int, ...], ...]) -> Array:
+    def _summed(self, orders: tuple[int, ...], coefficient: Any) -> Array:
+        """Return the means of a coefficient: times each basis function, if a value is in play."""
+        weights = self._moments if 0 in orders else self.weights[None]
+        if np.ndim(coefficient) < 2 or len(coefficient) == 1:
+            return weights.sum(axis=1, keepdims=True) * coefficient
+        return weights @ coefficient
+
+    def _table(self, kinds: tuple[Kind, ...]) -> Array:
         """Return the matrix from stacked coefficients to local vectors or matrices."""
-        if orders not in self._tables:
-            products = []
-            for test, *trial in orders:
-                product = self.traces[test]
-                if trial:
-                    product = np.einsum("aqi,bqj->abqij", product, self.traces[trial[0]])
-                    product = product.reshape(-1, product.shape[2], product.shape[3] ** 2)
-                products.append(product)
-            weighted = np.concatenate(products) * self.weights[:, None]
-            self._tables[orders] = np.ascontiguousarray(weighted.reshape(-1, weighted.shape[2]).T)
-        return self._tables[orders]
+        if kinds not in self._tables:
+            self._tables[kinds] = np.ascontiguousarray(np.vstack(list(map(self._rows, kinds))).T)
+        return self._tables[kinds]
+
+    def _rows(self, kind: Kind) -> Array:
+        (test, *trial), is_summed = kind
+        traces, weights = self.traces, self.weights
+        if is_summed:  # the coefficient has become one number for each basis function, or one
+            nodes = traces[0].shape[2]
+            weights = np.ones(nodes if 0 in kind[0] else 1)
+            traces = np.eye(nodes)[None], traces[1][:, :1].repeat(len(weights), axis=1)
+        product = traces[test] * weights[:, None]
+        if trial:
+            product = np.einsum("aqi,bqj->abqij", product, traces[trial[0]])
+        return product.reshape(-1, traces[0].shape[2] ** len(kind[0]))
 
 
 def _flat(direction: Array | None) -> Array | float:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.exponential import exponential
 from ..forms.dual import RANGE
 from ..forms.variables import EMPTY
 from ..space.vertices import VertexSpace
@@ -15,7 +18,7 @@ from .checks import check_upper_bound
 from .data import InitialData
 from .equation import Effort
 from .formulas import local_error
-from .level import Level, weighted_sum
+from .level import Level, at_scale
 from .sight import Sight
 from .state import State
 from .stepper import StepFailure
@@ -166,10 +169,12 @@ class AdaptiveSteps:
         if self._can_fit(order, dt) and order < len(state.levels):
             candidates.append((order, 0.0 if state.rate else self._growth))
         (top, weights), errors = self._weights(state.levels[0], new, read), {}
+        used = new, *state.levels[: max(k for k, _ in candidates) + 1]
+        scaled = at_scale([level.gauged for level in used], top)
         for k, rate in candidates:
             past = state.levels[: k + 1]
             factors = local_error([level.t for level in past], new.t, rate)
-            _, error = weighted_sum(factors, [level.gauged for level in (new, *past)], top)
+            error = reduce(iadd, map(np.multiply, factors, scaled))
             by_place = np.nan_to_num(new.weights @ np.abs(error) * weights, nan=np.inf)
             errors[k, rate] = self.team.max(by_place.max()) / self.rtol
             if is_kink:  # the estimate spreads over the long past what happened in this step
@@ -212,4 +217,5 @@ class AdaptiveSteps:
         importance = np.minimum(depth * (1 - 2 / (steepness + 1)), depth + ahead)
         importance = np.minimum(importance, 2 * above_cut + np.log(self.rtol / ERROR_AT_CUT))
         shift = np.maximum(top, top_before)
-        return shift, np.exp(np.minimum(importance + shift - log_u, RANGE)) * (log_u > EMPTY / 2)
+        weight = exponential(np.minimum(importance + shift - log_u, RANGE))
+        return shift, weight * (log_u > EMPTY / 2)

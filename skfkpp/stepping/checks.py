@@ -6,6 +6,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.exponential import exponential
 from ..forms.loads import Loads
 from ..forms.scheme import Scheme
 from ..model.laws import Law
@@ -65,15 +66,16 @@ def check_root(scheme: Scheme, old: Holding, new: Root, tau: float, tolerance: f
     )
     rates = discretisation.growth, discretisation.live_capacity, _losses(discretisation)
     r, capacity, loss = (pick(x, new.cells) for x in rates)
-    gain = new.attributed(
-        (tau * r) * u * _per_head(discretisation.growth_law, new.crowding / capacity)
-    )
+    law = discretisation.growth_law
+    gain = new.grown(lambda u, crowd, r, k: (tau * r) * u * _per_head(law, crowd / k), r, capacity)
     if loss.any():
         mean = loss[0] if len(loss) == 1 else new.space.weights @ loss
-        gain -= new.attributed(tau * loss * u, tau * mean + np.zeros(u.shape[1]))
+        gain -= new.attributed(
+            new.basis.means @ (tau * loss * u), tau * mean + np.zeros(u.shape[1])
+        )
     if scheme.regularisation:
         gain -= scheme.regularisation * (new.basis.means @ (new.space.values @ new.basis.nodal(c)))
-    before, after = (np.exp(x.masses[0] - np.log(window.volumes))[window.dofs] for x in (old, new))
+    before, after = (exponential(x.masses[0] - window.log_volumes)[window.dofs] for x in (old, new))
     excess, size = after - before - gain, after + np.abs(gain)
     # Newton's error is relative to the peak where the density is too faint to matter.
     slack = MASS_SLACK * size + (tolerance * new.space.team.max(after.max(initial=0)) + UNDERFLOW)

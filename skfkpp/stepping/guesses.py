@@ -23,10 +23,18 @@ def extrapolations(levels: Sequence[Level], t: float, selection: Selection) -> l
     if not known:
         return []
     newest = known[0][1]
-    times, differences = [level.t for level, _ in known], np.array([w for _, w in known])
+    if len(known) == 1:
+        return [newest]
+    # Only copies of a node look at each other, so a continuous space can leave out the idle ones.
+    is_part = selection.space.continuous and not selection.is_whole
+    some = np.flatnonzero(selection.volumes) if is_part else slice(None)
+    times, differences = [level.t for level, _ in known], np.array([w[some] for _, w in known])
     for row, (level, _) in zip(differences, known, strict=True):
-        row[level.idle] = np.nan
-    guess, previous, before = newest, np.full(1, LARGEST_TERM), np.zeros(1)
+        if len(level.idle):
+            is_idle = np.zeros(len(newest), dtype=bool)
+            is_idle[level.idle] = True
+            row[is_idle[some]] = np.nan
+    guess, previous, before = newest[some], np.full(1, LARGEST_TERM), np.zeros(1)
     for k in range(1, len(known)):
         spans = np.subtract(times[:-k], times[k:])
         differences = (differences[:-1] - differences[1:]) * ((t - times[k - 1]) / spans)[:, None]
@@ -37,4 +45,6 @@ def extrapolations(levels: Sequence[Level], t: float, selection: Selection) -> l
             np.where(shrinks, size, 0),
             np.where(shrinks, previous if k > 1 else 0, 0),
         )
-    return [newest] if guess is newest else [guess, newest]
+    extrapolated = newest.copy()
+    extrapolated[some] = guess
+    return [extrapolated, newest]

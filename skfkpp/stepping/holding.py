@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Array, Indices
+from ..base.exponential import exponential
 from ..forms.lifting import Lifting
 from ..forms.storage import Scaled, cell_means, log_masses, summed
 from ..forms.variables import EMPTY, Variable
+from ..space.batches import take
 from ..space.selection import Selection
 from ..space.space import Space
 from .level import Level
@@ -81,7 +83,9 @@ class Holding(Level):
     @cached_property
     def mass(self) -> float:
         """The integral of u."""
-        return float(self.space.team.sum(np.exp(self.masses[0][self.space.layout.owned]).sum()))
+        return float(
+            self.space.team.sum(exponential(self.masses[0][self.space.layout.owned]).sum())
+        )
 
     def with_distances(self, distances: list[Scaled]) -> Holding:
         """Return a level without coefficients that has these distances to the bounds."""
@@ -122,36 +126,45 @@ class Root(Holding):
         """The Bernstein coefficients of w on each cell."""
         return self.basis.coefficients(self._nodal)
 
-    @property
-    def crowding(self) -> Array:
-        """The density that crowds the growth."""
-        if self.lifted is None or 1 in self.variable.bounds:
-            return self.density
-        return self.variable.density(self.space.values @ self.lifted.crowded)
+    def grown(self, growth: Callable[..., Array], *data: Array) -> Array:
+        """Return the means that fall to each coefficient, of a term at the quadrature points.
 
-    def attributed(self, values: Array, when_full: Array | None = None) -> Array:
-        """Return the means that fall to each coefficient, of a term at the quadrature points."""
-        means = self.basis.means @ values
+        It is a function of the density, of the density that crowds it, and of some data.
+        """
+        lifted, table = self.lifted, self.space.values
+        crowded = None if lifted is None or 1 in self.variable.bounds else lifted.crowded
+
+        def means(u: Array, nodal: Array, *some: Array) -> Array:
+            crowding = u if crowded is None else self.variable.density(table @ nodal)
+            return self.basis.means @ growth(u, crowding, *some)
+
+        arrays = self.density, _ONE if crowded is None else crowded, *data
+        return self.attributed(self.space.team.threads.entrywise(means, *arrays))
+
+    def attributed(self, means: Array, when_full: Array | None = None) -> Array:
+        """Return the Bernstein means of a term as they fall to each coefficient."""
         if (lifted := self.lifted) is not None:
             ends = 0.0, 0.0 if when_full is None else when_full[lifted.steep]
-            means[:, lifted.steep] = lifted.attributed(means[:, lifted.steep], ends)
+            means[:, lifted.steep] = lifted.attributed(take(means, lifted.steep), ends)
         return means
 
     def total(self, by_cell: Array) -> float:
         """Return the integral of a quantity, given its mean on each of the `cells`."""
-        return float(self.space.team.sum(by_cell @ self.space.part.owned_volumes[self.cells]))
+        return float(self.space.team.sum(by_cell @ self.window.owned_volumes))
 
     @cached_property
     def totals(self) -> tuple[float, float]:
         """The mass, and the entropy whose derivative by the masses is w."""
         space, variable = self.space, self.variable
-        by_cell = space.weights @ variable.own_entropy(self.values, self.density)
+        by_cell = space.team.threads.entrywise(
+            lambda w, u: space.weights @ variable.own_entropy(w, u), self.values, self.density
+        )
         if (lifted := self.lifted) is not None:
             x, held = self._steep_means
             ends = zip(lifted.floors, variable.bounds, strict=True)
             rises = sum(floor.sign * floor.rise * (x - bound) for floor, bound in ends)
             by_cell[lifted.steep] += ((held - x) * lifted.true - rises).mean(axis=0)
-        outside = space.team.sum(space.part.owned_volumes @ ~self.window.mask)
+        outside = space.team.sum(self.window.volume_outside)
         empty = variable.own_entropy(np.full(1, EMPTY), np.zeros(1))[0]
         return self.mass, self.total(by_cell) + empty * outside
 
@@ -160,7 +173,7 @@ class Root(Holding):
         by_cell, variable = super().entropies(), self.variable
         if (lifted := self.lifted) is not None:
             x, held = self._steep_means
-            seen = self.basis.coefficients(lifted.nodal[:, lifted.steep])
+            seen = self.basis.coefficients(take(lifted.nodal, lifted.steep))
             true, seen = (variable.log_distances(c)[0] for c in (lifted.true, seen))
             by_cell[lifted.steep] += (held * (true - 1) - x * (seen - 1)).mean(axis=0)
         return by_cell
@@ -169,5 +182,5 @@ class Root(Holding):
     def _steep_means(self) -> tuple[Array, Array]:
         """The means of the lifted density on the steep cells, and what the coefficients hold."""
         assert self.lifted is not None
-        x = self.basis.means @ self.density[:, self.lifted.steep]
+        x = take(self.basis.means @ self.density, self.lifted.steep)
         return x, self.lifted.attributed(x, (0.0, 1.0))

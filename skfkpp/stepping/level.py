@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -116,14 +116,16 @@ class Level:
         return self if self.w is None else Level(self.space, self.variable, self.t, self.w)
 
 
-def weighted_sum(
-    weights: Sequence[float], parts: Sequence[Scaled], top: Array | None = None
-) -> Scaled:
+def weighted_sum(weights: Sequence[float], parts: Sequence[Scaled]) -> Scaled:
     """Return a weighted sum of quantities that are given as (top, rest), in the same form."""
-    if top is None:
-        top = np.maximum.reduce([part[0] for part in parts])
-    terms = [(c * np.exp(own - top)) * rest for c, (own, rest) in zip(weights, parts, strict=True)]
+    top = reduce(np.maximum, [part[0] for part in parts])
+    terms = [c * x for c, x in zip(weights, at_scale(parts, top), strict=True)]
     return top, sum(terms[1:], terms[0])
+
+
+def at_scale(parts: Sequence[Scaled], top: Array) -> list[Array]:
+    """Return quantities that are given as (top, rest), each over e^top for this one top."""
+    return [exponential(own - top) * rest for own, rest in parts]
 
 
 def combine(
@@ -151,7 +153,7 @@ def combine(
         else:
             negligible = top < max(cut, min(space.team.max(top.max()), 0) + np.log(ROUNDING))
             newest_top, newest = first.distances[0]
-            swings = (rest < 0.5 * np.exp(newest_top - top) * newest).any(axis=0)
+            swings = (rest < 0.5 * exponential(newest_top - top) * newest).any(axis=0)
             cells = np.flatnonzero(negligible & swings)
         if len(cells):
             now, before = (a[cells] + safe_log(pick(b, cells)) for a, b in by_bound[bound][:2])

@@ -7,14 +7,16 @@ cells a step will reach.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
+from math import sinh
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..base.arrays import Array
+from ..base.exponential import exponential
 from ..forms.loads import Loads
 from ..forms.monotone import BACKFLOW, TIES
 from ..forms.storage import highest_of, summed
@@ -92,13 +94,16 @@ class Tails:
             freeing = sum((rate for rate in (now.loss, now.lethal) if rate is not None), freeing)
             own = np.logaddexp(own, safe_log(np.minimum(tau * now.cell_mean(freeing), 1)))
         barycentric, top = space.element.lattice / space.degree, own.max(axis=0)
-        moments = barycentric.T @ np.exp(own - top) * (space.part.volumes / len(own))
+        moments = space.team.threads.entrywise(
+            lambda own, top, volumes: barycentric.T @ exponential(own - top) * (volumes / len(own)),
+            *(own, top, space.part.volumes),
+        )
         scales, moments = summed(linear, linear.dofs, top, moments)
         heights = scales + safe_log(moments) - linear.log_volumes
         corners = self._reach(heights, tau, 1 - 2 * bound)[linear.dofs]
-        drift = now.speed / space.part.diameters
-        upstream = np.maximum(now.crossing_rate - 1.5 * drift, 0) + BACKFLOW * drift
-        steepness = 1 / np.sqrt(np.maximum(tau * upstream, CLOSED))
+        steepness = self._space.team.threads.entrywise(
+            partial(_across_cells, tau), now.crossing_rate, now.speed / space.part.diameters
+        )
         tail = np.maximum(barycentric @ corners, top - self._fall(steepness))
         for corner, shares in zip(corners, barycentric.T, strict=True) if space.degree > 1 else ():
             tail = np.maximum(tail, corner - self._fall(steepness * (1 - shares)[:, None]))
@@ -115,7 +120,11 @@ class Tails:
         growth = self._growth()
         growth = growth if len(growth) == 1 else growth[edges.indices]
         decay = np.maximum(1 / tau - sign * growth, LEAST_DECAY / tau)
-        falls = self._fall(_steepness(edges.data.real, edges.data.imag, decay))
+        falls = team.threads.entrywise(
+            lambda rates, decay: self._fall(_steepness(rates.real, rates.imag, decay)),
+            edges.data,
+            decay,
+        )
         indices = np.concatenate([edges.indices, np.arange(n)]).astype(np.int32)
         indptr = np.append(edges.indptr, edges.nnz + n).astype(np.int32)
         heights = np.maximum(heights, EMPTY)
@@ -131,11 +140,11 @@ class Tails:
 
     def _fall(self, steepness: Array) -> Array:
         """Return the fall over a distance of so many √(Dτ): that much, or less if it is lifted."""
-        borne = np.minimum(steepness, self._borne)
-        stretch = np.divide(
-            np.sinh(borne / 2), borne, out=np.full(borne.shape, 0.5), where=borne > 0
-        )
-        return np.where(steepness < CLOSED**-0.25, 2 * np.arcsinh(steepness * stretch), -EMPTY)
+        stretch = sinh(self._borne / 2) / self._borne if self._borne else 0.5
+        falls, is_lifted = np.array(steepness), steepness > self._borne
+        x = stretch * np.minimum(steepness[is_lifted], CLOSED**-0.25)
+        falls[is_lifted] = 2 * np.log(x + np.sqrt(x * x + 1))  # arcsinh, which is slower
+        return np.where(steepness < CLOSED**-0.25, falls, -EMPTY)
 
     @cached_property
     def _linear(self) -> Space:
@@ -153,6 +162,12 @@ class Tails:
         if self._crossings is None or self._crossings[0] != phases:
             self._crossings = phases, _crossings(self._now, self._linear)
         return self._crossings[1]
+
+
+def _across_cells(tau: float, crossing_rate: Array, drift: Array) -> Array:
+    """Return the h/√(Dτ) of cells, against a drift that crosses them at this rate."""
+    upstream = np.maximum(crossing_rate - 1.5 * drift, 0) + BACKFLOW * drift
+    return 1 / np.sqrt(np.maximum(tau * upstream, CLOSED))
 
 
 def _steepness(diffusion: Array, drift: Array, decay: Array) -> Array:
@@ -174,7 +189,7 @@ def _crossings(now: Discretisation, linear: Space) -> sparse.csr_array:
     velocity = None if now.velocity is None else now.cell_mean(now.velocity)
     pairs, rates, drifts = list(combinations(range(len(t)), 2)), [], []
     for i, j in pairs:
-        edge = mesh.p[:, mesh.t[j]] - mesh.p[:, mesh.t[i]]
+        edge = mesh.p.take(mesh.t[j], axis=1) - mesh.p.take(mesh.t[i], axis=1)
         squared = np.einsum("in,in->n", edge, edge)
         if inverse is None:
             rates.append(mean / squared)
