@@ -140,8 +140,7 @@ def series(cases, dim, scheme, accuracy):
         f"{errors.max():.2%}",
         f"{np.median(seconds):.1f}",
         f"{np.median(costs):.1f}",
-        f"{dear.sum()}, up to {costs.max():.1f} and {seconds[dear].max():.1f} s" * int(dear.any())
-        or "0",
+        f"{dear.sum()}, up to {costs.max():.1f}" if dear.any() else "0",
     )
 
 
