@@ -27,7 +27,7 @@ def assert_meets(problem, t_end, truth, scheme="p1-lumped", accuracy=0.01):
 
 
 @pytest.mark.parametrize(
-    "term", [t if t in ("drift", "founder") else pytest.param(t, marks=slow) for t in TERMS]
+    "term", [t if t == "founder" else pytest.param(t, marks=slow) for t in TERMS]
 )
 def test_each_term(term):
     assert_meets(*random_terms(term, 1, 1))
@@ -49,6 +49,7 @@ def test_other_schemes_and_two_dimensions(term, dim, scheme):
     assert_meets(*random_terms(term, 1, dim), scheme, accuracy=0.01 * dim)
 
 
+@slow
 def test_a_lethal_border_inside_a_cell_that_is_held_at_zero():
     """The first two meshes both end the habitat at x = 2.71, and their runs agree."""
     assert_meets(*random_terms("K = 0", 0, 1))
@@ -116,6 +117,7 @@ def test_a_scheme_that_refuses_a_term_gets_a_row():
         skfkpp.compare(problem, ["cg-logit", "dg-logit"], t_end=0.1)
 
 
+@slow
 def test_a_study_of_convergence_follows_events_and_draws_no_warning():
     def problem(cells):
         return Problem(
