@@ -79,6 +79,8 @@ def _cycle(
 
 
 def _project(basis: Array, v: Array, start: int, stop: int) -> Array:
+    if stop - start == len(v):
+        return basis @ v
     # Unlike a product with a short result, dot lets other threads run.
     return np.array([np.dot(row[start:stop], v[start:stop]) for row in basis])
 

@@ -7,6 +7,7 @@ would be unrolled, at a loss on rows so short.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,25 +38,30 @@ def rows_of(matrix: Any) -> Rows:
 
 @Kernel
 def multiply(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
+    """Set some rows of y to a @ x, for blocks of one number."""
+    starts, columns, data, _ = a
+    for row in range(np.uint64(start), np.uint64(stop)):
+        total, k, end = 0.0, np.uint64(starts[row]), starts[row + _1]
+        while k < end:
+            total, k = total + data[k] * x[columns[k]], k + _1
+        y[row] = total
+
+
+@partial(Kernel, liberties=("reassoc", "nsz"))  # so that a block's rows are summed as vectors
+def multiply_blocks(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
     """Set some rows of y to a @ x."""
-    (starts, columns, data, block), n = a, np.uint64(len(a.block))
+    (starts, columns, data, _), n = a, np.uint64(len(a.block))
     for row in range(np.uint64(start), np.uint64(stop)):
         k, end = np.uint64(starts[row]), starts[row + _1]
-        if len(block) == 1:
-            total = 0.0
-            while k < end:
-                total, k = total + data[k] * x[columns[k]], k + _1
-            y[row] = total
-            continue
         for i in range(n):
             y[row * n + i] = 0.0
         while k < end:
             first = columns[k] * n
             for i in range(n):
-                total = y[row * n + i]
+                total = 0.0
                 for j in range(n):
                     total += data[(k * n + i) * n + j] * x[first + j]
-                y[row * n + i] = total
+                y[row * n + i] += total
             k += _1
 
 

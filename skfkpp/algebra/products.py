@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
-from .kernels import multiply, rows_of, triple_product
+from .kernels import multiply, multiply_blocks, rows_of, triple_product
 from .threads import Threads
 
 
@@ -18,10 +18,11 @@ def multiplier(matrix: Any, threads: Threads) -> Callable[[Array], Array]:
     """Return the function that multiplies a vector by a CSR or BSR matrix."""
     rows, size = rows_of(matrix), matrix.shape[0]
     cost = len(rows.data) + 4 * size  # a row's loop costs about as much as four entries
+    kernel = multiply if len(rows.block) == 1 else multiply_blocks
 
     def apply(x: Array) -> Array:
         y = np.empty(size)
-        threads.split(len(rows.starts) - 1, cost, partial(multiply, rows, x, y))
+        threads.split(len(rows.starts) - 1, cost, partial(kernel, rows, x, y))
         return y
 
     return apply

@@ -59,7 +59,7 @@ class Team:
 
     def any(self, value: Any) -> bool:
         """Tell whether the value is true on any process."""
-        return any(self.gather(bool(value)))
+        return bool(value) if self.size == 1 else any(self.gather(bool(value)))
 
     def once(self, action: Callable[[], T]) -> T:
         """Run an action on the first process, and return its result on all."""

@@ -60,6 +60,8 @@ class Threads:
 
         It works on pieces that stay in the cache. An axis of length 1 holds for all entries.
         """
+        if max([a.size for a in arrays]) <= PIECE:
+            return function(*arrays)
         size, rows = max(a.shape[-1] for a in arrays), max(prod(a.shape[:-1]) for a in arrays)
 
         def work(start: int, stop: int) -> Array:

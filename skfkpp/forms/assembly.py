@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -139,11 +139,12 @@ class Assembler:
     ) -> tuple[list[Traces], list[Array]]:
         """Return each side's traces, and the factor that takes its integrals to the rows' scale."""
         shift, rows = None, [batch.measure[None]] * len(batch.sides)
+        nodal = [iterate.w.take(side.dofs) for side in batch.sides]
         if self.variable.bounds:
-            local = [scales[side.dofs] for side in batch.sides]
-            shift = np.maximum.reduce([scale.max(axis=0) for scale in local])
+            local = nodal if scales is iterate.w else [scales.take(s.dofs) for s in batch.sides]
+            shift = reduce(np.maximum, (scale.max(axis=0) for scale in local))
             rows = [exponential(shift - scale) * batch.measure for scale in local]
-        return [Traces(iterate, batch, k, shift, lifting) for k in range(len(batch.sides))], rows
+        return [Traces(iterate, batch, k, w, shift, lifting) for k, w in enumerate(nodal)], rows
 
     def _form(self, batch: Batch, traces: list[Traces], integrands: Integrands) -> Sum:
         """Return the coefficient of each trace of the test function, over e^shift."""

@@ -49,7 +49,7 @@ class Iterate:
         self.peaks, self._places = np.empty(count), np.empty(count, dtype=np.intp)
 
         def find(cells: slice) -> None:
-            values = samples @ self.w[space.dofs[:, cells]]
+            values = samples @ self.w.take(space.dofs[:, cells])
             high, low = values.max(axis=0), values.min(axis=0)
             self.peaks[cells] = peaks = np.where(high >= -low, high, low)
             if self.exact:
@@ -76,13 +76,19 @@ class Traces:
     """
 
     def __init__(
-        self, iterate: Iterate, batch: Batch, k: int, shift: Array | None, lifting: Lifting | None
+        self,
+        iterate: Iterate,
+        batch: Batch,
+        k: int,
+        nodal: Array,
+        shift: Array | None,
+        lifting: Lifting | None,
     ) -> None:
         self._iterate, self._batch, self._k, self.side = iterate, batch, k, batch.sides[k]
         self.shift, self.exact, self.dim = shift, iterate.exact, iterate.discretisation.space.dim
         self.laws = iterate.discretisation.growth_law, iterate.discretisation.diffusion_law
         self.capacity = batch.capacity if isinstance(batch, Cells) else self.side.capacity
-        self.nodal = iterate.w[self.side.dofs]
+        self.nodal = nodal
         self.lifted = lifting.lift(self.nodal) if lifting and isinstance(batch, Cells) else None
 
     def trace(self, trace: int) -> Dual:

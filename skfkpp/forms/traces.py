@@ -120,7 +120,7 @@ class Unknown:
     def logistic(self, capacity: Array) -> Dual:
         """Return u (1 - u/K)."""
         if (crowded := self._source.crowded()) is not None:
-            return self._tagged(self._mobility * (1 - exp(crowded).rescaled(None) / capacity))
+            return self._tagged(self._mobility * (exp(crowded).rescaled(None) / -capacity + 1))
         return self._tagged(
             self.variable.logistic(self.value, capacity, self._mobility, self._shift)
         )

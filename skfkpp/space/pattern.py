@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from itertools import permutations
 from typing import Any
@@ -47,6 +48,7 @@ class Pattern:
         self.indptr = np.searchsorted(places, starts).astype(self._index)
         numbers = np.arange(len(places), dtype=self._index), self.indices, self.indptr
         self._numbers = sparse.csr_array(numbers, shape=(self.count, self.count))
+        self._form: Any = None
         self._adders: dict[tuple[Side, Side], Callable[..., None]] = {}
 
     def adder(self, rows: Side, columns: Side) -> Callable[[Array, Array, Array], None]:
@@ -60,11 +62,15 @@ class Pattern:
 
     def matrix(self, data: Array) -> sparse.sparray:
         """Return the matrix with these entries."""
-        shape = (self.count * self.block,) * 2
-        if self.block == 1:
-            return sparse.csr_array((data, self.indices, self.indptr), shape=shape)
-        blocks = data.reshape(-1, self.block, self.block)
-        return sparse.bsr_array((blocks, self.indices, self.indptr), shape=shape)
+        data = data if self.block == 1 else data.reshape(-1, self.block, self.block)
+        if self._form is None:
+            kind = sparse.csr_array if self.block == 1 else sparse.bsr_array
+            shape = (self.count * self.block,) * 2
+            self._form = kind((data, self.indices, self.indptr), shape=shape)
+            self._form.data = None
+        matrix = copy(self._form)  # a new one would check the indices again
+        matrix.data = data
+        return matrix
 
     def _new_adder(self, rows: Side, columns: Side) -> Callable[..., None]:
         b, (row, column) = self.block, np.broadcast_arrays(*self._places(rows, columns))

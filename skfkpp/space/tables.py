@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,10 @@ class Tables:
         self.traces = values[None], gradients
         self.weights = weights
         # Gradients of degree 1 are the same at every point, so one will do.
-        self._is_linear = not np.ptp(gradients, axis=1).any()
+        self._is_linear = len(weights) > 1 and not np.ptp(gradients, axis=1).any()
         self._at_points = values[None], gradients[:, :1] if self._is_linear else gradients
         self._moments = values.T * weights
-        self._tables: dict[tuple[Kind, ...], Array] = {}
+        self._tables: dict[tuple[Kind, ...], tuple[Array, list[tuple[slice, int]]]] = {}
 
     def evaluate(self, order: int, coefficients: Array) -> Array:
         """Return a trace ``(components, q, n)`` of functions with coefficients ``(nodes, n)``."""
@@ -44,21 +45,19 @@ class Tables:
         """Return the local vectors ``(nodes, n)`` or matrices ``(nodes, nodes, n)`` of a sum."""
         if not pieces:
             return np.zeros(shape)
-        count, points = shape[-1], len(self.weights)
-        (_, first, along), *others = pieces
-        if not others and along is None and np.shape(first) == (points, count):
-            return (self._table(((pieces[0][0], False),)) @ first).reshape(shape)
+        count, (orders, only, along) = shape[-1], pieces[0]
+        if len(pieces) == 1 and along is None and np.shape(only) == (len(self.weights), count):
+            return (self._table(((orders, False),))[0] @ only).reshape(shape)
         factors: dict[Kind, list[tuple[Any, Any]]] = {}
         for orders, coefficient, direction in pieces:
             is_summed = self._is_linear and direction is not None and direction.shape[-2] == 1
             if is_summed:
                 coefficient = self._summed(orders, coefficient)
             factors.setdefault((orders, is_summed), []).append((coefficient, _flat(direction)))
-        table = self._table(tuple(factors))
-        stack, row = np.empty((table.shape[1], count)), 0
-        for kind, (first, *rest) in factors.items():
-            dim, size = len(self.traces[1]) ** sum(kind[0]), self._table((kind,)).shape[1]
-            rows = stack[row : (row := row + size)].reshape(dim, -1, count)
+        table, places = self._table(tuple(factors))
+        stack = np.empty((table.shape[1], count))
+        for (place, components), (first, *rest) in zip(places, factors.values(), strict=True):
+            rows = stack[place].reshape(components, -1, count)
             np.multiply(*first, out=rows)
             for coefficient, direction in rest:
                 rows += coefficient * direction
@@ -71,10 +70,16 @@ class Tables:
             return weights.sum(axis=1, keepdims=True) * coefficient
         return weights @ coefficient
 
-    def _table(self, kinds: tuple[Kind, ...]) -> Array:
-        """Return the matrix from stacked coefficients to local vectors or matrices."""
+    def _table(self, kinds: tuple[Kind, ...]) -> tuple[Array, list[tuple[slice, int]]]:
+        """Return the matrix from stacked coefficients to local vectors or matrices.
+
+        With it come the rows of each kind in the stack, and the components of its direction.
+        """
         if kinds not in self._tables:
-            self._tables[kinds] = np.ascontiguousarray(np.vstack(list(map(self._rows, kinds))).T)
+            blocks, dim = list(map(self._rows, kinds)), len(self.traces[1])
+            ends = pairwise(accumulate(map(len, blocks), initial=0))
+            places = [(slice(*e), dim ** sum(k[0])) for e, k in zip(ends, kinds, strict=True)]
+            self._tables[kinds] = np.ascontiguousarray(np.vstack(blocks).T), places
         return self._tables[kinds]
 
     def _rows(self, kind: Kind) -> Array:

@@ -161,8 +161,12 @@ class Newton:
         space, basis, dofs = self.selection.space, self._basis, self.selection.dofs
         if space.degree == 1:
             return self.team.threads.entrywise(updated, w, change)
-        new = w.copy()  # it is the Bernstein coefficients that hold the mass
-        new[dofs] = basis.nodal(updated(*(basis.coefficients(x[dofs]) for x in (w, change))))
+
+        def on_cells(dofs: Array) -> Array:  # it is the Bernstein coefficients that hold the mass
+            return basis.nodal(updated(*(basis.coefficients(x.take(dofs)) for x in (w, change))))
+
+        new = w.copy()
+        new[dofs] = self.team.threads.entrywise(on_cells, dofs)
         return space.layout.share(new)
 
     def _forget_if_stale(self, w: Array) -> None:
@@ -212,10 +216,12 @@ class Newton:
         else:
             unit = team.max(np.abs(w).max())
 
+        def largest(change: Array, seen: Array, weights: Array) -> Array:
+            size = np.abs(change)
+            return np.array([[x.max(initial=0)] for x in (size, size * seen, size * weights)])
+
         def measure(change: Array) -> Array:
-            magnitude = np.abs(change)
-            sizes = np.array([(magnitude * x).max(initial=0) for x in (1, seen, weights)])
-            sizes = team.max(sizes)
+            sizes = team.max(team.threads.entrywise(largest, change, seen, weights).max(axis=1))
             return sizes / (unit or sizes[0] or 1.0)
 
         return measure

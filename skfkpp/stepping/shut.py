@@ -60,7 +60,7 @@ class ShutNodes:
     def _coefficients(self, w: Array) -> Array | None:
         """Return the Bernstein coefficients by unknown; None if they are plainly all close."""
         active, dofs = w[self._selection.unknowns.active], self._selection.dofs
-        spread = np.ptp(active) if len(active) else 0.0
+        spread = active.max() - active.min() if len(active) else 0.0
         if not (self._bounds and self._space.team.any(spread > NODAL_SHARE * DEEPEST)):
             return None
         c = w.copy()

@@ -94,12 +94,12 @@ class Tails:
             freeing = sum((rate for rate in (now.loss, now.lethal) if rate is not None), freeing)
             own = np.logaddexp(own, safe_log(np.minimum(tau * now.cell_mean(freeing), 1)))
         barycentric, top = space.element.lattice / space.degree, own.max(axis=0)
-        moments = space.team.threads.entrywise(
-            lambda own, top, volumes: barycentric.T @ exponential(own - top) * (volumes / len(own)),
-            *(own, top, space.part.volumes),
-        )
-        scales, moments = summed(linear, linear.dofs, top, moments)
-        heights = scales + safe_log(moments) - linear.log_volumes
+        if space is linear and gains is None and not bound:
+            heights = mean
+        else:
+            moments = barycentric.T @ exponential(own - top) * (space.part.volumes / len(own))
+            scales, moments = summed(linear, linear.dofs, top, moments)
+            heights = scales + safe_log(moments) - linear.log_volumes
         corners = self._reach(heights, tau, 1 - 2 * bound)[linear.dofs]
         steepness = self._space.team.threads.entrywise(
             partial(_across_cells, tau), now.crossing_rate, now.speed / space.part.diameters
