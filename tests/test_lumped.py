@@ -341,3 +341,20 @@ def test_a_seed_that_lies_wholly_among_stiff_vertices():
     problem = Problem(rectangle((-10, 10), (-10, 10), 20, 20), seed, growth=0)
     solution = skfkpp.solve(problem, "p1-lumped", t_end=2, accuracy=0.01)
     assert solution.final([0.3, 0.6]) == pytest.approx(10 / (8 * np.pi), rel=0.02)
+
+
+@pytest.mark.slow
+@coarse_on_purpose
+def test_a_dense_seed_on_its_own_fine_cells_is_crowded_as_under_implicit_steps():
+    def distance(x):
+        return np.hypot(x[0] - 15, x[1] - 15)
+
+    mesh = rectangle((0, 30), (0, 30), 30, 30)
+    for k in range(5):
+        mesh = mesh.refined(mesh.elements_satisfying(lambda x, k=k: distance(x) < 0.8 / 2**k))
+    problem = Problem(mesh, lambda x: 1300 * np.exp(-((distance(x) / 0.05) ** 2)))
+    explicit, implicit = (
+        solve(problem, t_end=3, method=method).history.mass[-1]
+        for method in ("explicit", "bdf5")
+    )
+    assert explicit == pytest.approx(implicit, rel=0.007)

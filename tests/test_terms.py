@@ -239,3 +239,23 @@ def test_one_condition_holds_on_the_whole_boundary(scheme):
     )
     assert whole.coefficients == pytest.approx(named.coefficients, rel=1e-8)
     assert whole([0.5, 0.0]) < 0.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ALL[1:])
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("power", [1, 2])
+def test_given_steps_start_from_a_jump_under_a_porous_law(scheme, degree, power):
+    problem = Problem(irregular(1, 24), ball, diffusion=0.05, diffusion_law=lambda v: v**power)
+    for dt, method in (0.05, "bdf2"), (0.2, "euler"), (0.005, "euler"):
+        found, lumped = (
+            solve(problem, name, degree=p, t_end=2 * dt, dt=dt, method=method).history.mass[-1]
+            for name, p in ((scheme, degree), ("p1-lumped", 1))
+        )
+        assert found == pytest.approx(lumped, rel=0.01)
+
+
+def test_a_fast_drift_is_followed_by_explicit_steps():
+    problem = Problem(interval(400), ball, diffusion=0.2, growth=0, velocity=40, boundary=Outflow())
+    stats = solve(problem, "p1-lumped", t_end=0.5, callback=lambda field: True).stats
+    assert stats.method == "explicit"

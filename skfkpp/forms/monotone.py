@@ -38,6 +38,8 @@ TIES = 200.0, 1e4
 LEAST_WEIGHT = 0.1
 #: For the same reason, this share of a drift runs against it. Upwinding smears 500 times as much.
 BACKFLOW = 1e-3
+#: And a law conducts at least this share of its most.
+LEAST_LAW = 1e-6
 #: A drift outruns diffusion from this |b| h / (D p) on, and wholly at twice that.
 PECLET = 2.0
 
@@ -148,7 +150,8 @@ def within_cells(
         flows = weights * (u[:, None] - u) / 2
         by_law = flows * slope
         diagonal_of(by_law)[:] += flows.sum(axis=1) * slope
-        weights = weights * (phi[:, None] + phi) / 2
+        least = LEAST_LAW * law.most * (lifting.basis.degree > 1)
+        weights = weights * ((phi[:, None] + phi) / 2 + least)
     if cells.flow is not None:
         piece = (1, 0), 1.0, pick(cells.flow, some)
         rates = lifting.basis.matrices(cells.tables.integrate([piece], (len(c), *c.shape)))

@@ -42,6 +42,8 @@ MARGIN = 32, 10, 8
 #: An adaptive Newton step costs about so many stages. A run takes this many, and this many for
 #: each unit of rt.
 NEWTON_STEP, NEWTON_STEPS, NEWTON_STEPS_BY_GROWTH = 250, 100, 10
+#: It takes this many more for each stage that a drift asks for, since they follow what it carries.
+NEWTON_STEPS_BY_DRIFT = 0.1
 
 
 class ExplicitSteps:
@@ -78,6 +80,8 @@ class ExplicitSteps:
 
         pace = self._pace + self.form.most(reacting)
         steps = NEWTON_STEPS + NEWTON_STEPS_BY_GROWTH * self._growth * self.t_end
+        carrying = self.form.most(lambda r: r.drift.pace if r.drift else np.zeros(1))
+        steps += NEWTON_STEPS_BY_DRIFT * carrying * self.t_end
         return pace * self.t_end <= NEWTON_STEP * steps
 
     def begin(self, data: InitialData) -> tuple[Level, State]:

@@ -48,7 +48,7 @@ def ssp_step(window: Window, u: Array, n: int, times: list[float], step: float) 
     middle = early + (n - 1) / (2 * n - 1) * (late - early)  # rounding cannot take this past either
     new = window.completed(marched(middle, c, stride(n)), times[-1])
     # Equal weights on all stages make a method of order 2. Where λΔt = 1, it errs n² times more.
-    error = _distance(window.masses, u, late, middle, new, stride(n) / n**2)
+    error = _distance(window.error_masses(u), u, late, middle, new, stride(n) / n**2)
     return Attempt(new, max(paces), error / n**2)
 
 

@@ -36,6 +36,8 @@ SETTLED = 1e-6
 FED_BY_EPSILON = 10
 #: What stands for a rate of zero in a denominator. Nothing crosses at the root of this or less.
 CLOSED = 1e-200
+#: A tail spreads by φ(0), or this share of the largest φ: a porous one ends within a few cells.
+FAINT_LAW = 1e-3
 
 
 class Tails:
@@ -182,7 +184,11 @@ def _steepness(diffusion: Array, drift: Array, decay: Array) -> Array:
 def _crossings(now: Discretisation, linear: Space) -> sparse.csr_array:
     """Return the rate at which diffusion crosses each edge, plus i times the drift's along it."""
     mesh, t, law = linear.part.mesh, linear.dofs.astype(np.int32), now.diffusion_law
-    mean, inverse = now.cell_mean(now.diffusion) * (1 if law is None else law.most), None
+    mean, inverse = (
+        now.cell_mean(now.diffusion)
+        * (1 if law is None else max(law.at_zero, FAINT_LAW * law.most)),
+        None,
+    )
     if mean.ndim > 1:
         least = np.maximum(10 * ROUNDING * np.trace(mean), CLOSED)[:, None, None]
         inverse = np.linalg.inv(np.moveaxis(mean, -1, 0) + least * np.eye(len(mean)))

@@ -16,6 +16,9 @@ from ..forms.rates import Locale, LocalRates, Rates
 from ..forms.vertex_loads import Load
 from .patch import Patch
 
+#: Above so many times K, crowding is faster than the growth that the steps are made for.
+CROWDED = 2.0
+
 
 class _Loaded(NamedTuple):
     """The rates of one time with its loads, and the gain and loss that these leave to the patch."""
@@ -38,9 +41,6 @@ class Window:
         Whether each vertex is in the window, and those that are.
     rim : ndarray
         The places among `vertices` of those with a closed edge.
-    masses : ndarray
-        Their masses in an estimate of the error. Ghosts and held vertices have none, nor have stiff
-        ones, whose sudden relaxation is no error.
     owned_masses : ndarray
         Their masses in the integral of u.
     """
@@ -92,6 +92,15 @@ class Window:
         whole[self.vertices] = u
         return space.layout.share(whole)[self.vertices]
 
+    def error_masses(self, u: Array) -> Array:
+        """Return the masses in an estimate of the error. Ghosts and held vertices have none.
+
+        The sudden relaxation of a stiff vertex is no error either, unless it races with crowding.
+        """
+        if self._patch is None or u[self._members].max(initial=0) <= CROWDED:
+            return self._masses
+        return np.where(self._stiff & self._free & (u > CROWDED), self.owned_masses, self._masses)
+
     def _hold(self, load: Load) -> None:
         """Take up the vertices that a load holds."""
         if load.held is not self._holding:
@@ -99,7 +108,7 @@ class Window:
             self._held = np.searchsorted(self.vertices, load.held[self._is_held])
             self._free = space.is_owned[self.vertices]
             self._free[self._held] = False
-            self.masses = space.masses[self.vertices] * (self._free & ~self._stiff)
+            self._masses = space.masses[self.vertices] * (self._free & ~self._stiff)
 
     def _at(self, t: float) -> _Loaded:
         rates, load, known = self.form.rates(t), self.form.loads.at(t), self._loaded
