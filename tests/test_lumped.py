@@ -354,7 +354,6 @@ def test_a_dense_seed_on_its_own_fine_cells_is_crowded_as_under_implicit_steps()
         mesh = mesh.refined(mesh.elements_satisfying(lambda x, k=k: distance(x) < 0.8 / 2**k))
     problem = Problem(mesh, lambda x: 1300 * np.exp(-((distance(x) / 0.05) ** 2)))
     explicit, implicit = (
-        solve(problem, t_end=3, method=method).history.mass[-1]
-        for method in ("explicit", "bdf5")
+        solve(problem, t_end=3, method=method).history.mass[-1] for method in ("explicit", "bdf5")
     )
     assert explicit == pytest.approx(implicit, rel=0.007)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import inspect
 import os
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
 from ...algebra.backends import make_team
-from ...base.errors import InputError, warn_accuracy
+from ...base.errors import InputError, inaccurate_on_purpose, warn_accuracy
 from ...files.checkpoint import checkpoint_path
 from ...files.series import Series
 from ...forms.scheme import Scheme
@@ -86,7 +85,7 @@ def fit(
             scheme, solve_arguments = name, {**solve_arguments, **more}
     arguments = _checked_arguments(reusable(solve_arguments), max(each.t for each in data))
     _check_signature(build, start)
-    with warnings.catch_warnings(action="ignore"):  # the last run repeats what still holds
+    with inaccurate_on_purpose():  # the last run repeats what still holds
         problem = built(build, parameters, parameters.start)
     case = checked_case("", problem, scheme, arguments)
     team = make_team(arguments.get("backend"))

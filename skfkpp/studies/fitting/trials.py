@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.errors import ConvergenceError, InputError
+from ...base.errors import ConvergenceError, InputError, inaccurate_on_purpose
 from ...model.problem import Problem
 from ...results.solution import Solution
 from ..solve import solve
@@ -66,7 +65,11 @@ class Trials:
     def working(self, progress: bool | None, label: str) -> Iterator[None]:
         """Keep the workers and the progress bar for a block, and silence the runs' warnings."""
         pool = ThreadPoolExecutor(self.workers, "skfkpp-fit")
-        with warnings.catch_warnings(action="ignore"), counter(progress, label) as self._show:
+        with (
+            inaccurate_on_purpose(),
+            np.errstate(all="ignore"),
+            counter(progress, label) as self._show,
+        ):
             self._pool, self._is_abandoned = pool if self.workers > 1 else None, False
             try:
                 yield
