@@ -272,3 +272,31 @@ def test_a_checkpoint_of_every_format_resumes(tmp_path, version):
     # What the release that wrote the first file goes on to, from its smoothed start.
     found = resumed.final([[0.4, 0.55, 0.9], [0.45, 0.3, 0.7]])
     assert found == pytest.approx([0.8888639726, 0.6255217048, 0.1127754478], abs=1e-8)
+
+
+def treated_run(**arguments):
+    """The run in tests/data that was stopped just after its event. Never write that file again."""
+    data = Problem(
+        step(20).mesh,
+        skfkpp.PointMass([0.2], 0.1),
+        diffusion=0.01,
+        loss=skfkpp.Schedule({0: 0, 0.7: 1}),
+        events=[skfkpp.Scale(0.5, lambda x: 0.5 + x[0] / 2)],
+    )
+    return solve(data, "dg-lambda", t_end=1, threshold=[0.5, skfkpp.Absolute(0.1)], **arguments)
+
+
+@coarse_on_purpose
+def test_a_stored_checkpoint_with_events_and_thresholds_resumes(tmp_path):
+    path, steps = shutil.copy(SAMPLES / "checkpoint_v2_treated.npz", tmp_path), []
+    assert load(path).history.t[-2:].tolist() == [0.5, 0.5]
+    resumed, unbroken = (
+        treated_run(checkpoint=path, resume=True, callback=steps.append),
+        treated_run(),
+    )
+    assert steps[0].time > 0.5
+    assert resumed.history.mass[-1] == pytest.approx(unbroken.history.mass[-1], rel=1e-3)
+    found, expected = (
+        s.at_threshold(skfkpp.Absolute(0.1)).arrival_time(0.35) for s in (resumed, unbroken)
+    )
+    assert found == pytest.approx(expected, rel=1e-2)
