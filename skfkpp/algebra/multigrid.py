@@ -42,7 +42,7 @@ def cycle(
     Beneath a broken level, whose sweep follows, it pays to smooth only after the correction.
     """
     if not transfers:
-        return _algebraic(matrix.tocsr(), threads)
+        return _algebraic(matrix.tocsr(), threads, ordered)
     transfer, *rest = transfers
     block = transfer.fine.block
     matrix = matrix.tobsr(blocksize=(block, block)) if block > 1 else matrix.tocsr()
@@ -64,7 +64,7 @@ def classical_levels(matrix: sparse.csr_array, fewest: int = 300, most: int = 30
     return pyamg.ruge_stuben_solver(matrix, strength, max_levels=most, max_coarse=fewest).levels
 
 
-def _algebraic(matrix: sparse.csr_array, threads: Threads) -> Apply:
+def _algebraic(matrix: sparse.csr_array, threads: Threads, ordered: bool) -> Apply:
     sweeps, error = _level(matrix, None, threads, matrix.shape[0]), np.ones(matrix.shape[0])
     for _ in range(TRIAL_SWEEPS):
         error -= sweeps(matrix @ error)
@@ -75,7 +75,8 @@ def _algebraic(matrix: sparse.csr_array, threads: Threads) -> Apply:
     below = factorise(levels[-1].A)
     for level in reversed(levels[:-1]):
         correct = _correction(level.R.tocsr(), below, level.P.tocsr(), threads)
-        below = _level(level.A, correct, threads, level.A.shape[0])
+        length = SWEEP_LENGTH // 2 if ordered else level.A.shape[0]
+        below = _level(level.A, correct, threads, length)
     return lambda b: below(rows * b)
 
 

@@ -203,16 +203,8 @@ class Newton:
         """
         team, unit, weights, seen = self.team, 1.0, np.ones(1), np.ones(1)
         if self.variable.bounds:
-            log_u, is_capped = np.minimum(w, 0), 1 in self.variable.bounds
-            peak = team.max(log_u.max(initial=-np.inf))
-            depth = np.minimum(log_u - peak, -w if is_capped else 0)
-            weights = exponential(np.clip((depth + FULL_DEPTH) / 4, log(LEAST_WEIGHT), 0))
-            if cut > -np.inf:
-                # What a closed rim reflects is that much smaller a share of the density.
-                above = depth + peak - cut
-                seen = exponential(np.minimum(2 * above, RANGE / 2)) / ERROR_AT_CUT
-                weights = np.minimum(weights, np.maximum(seen * self.tolerance, exponential(depth)))
-                seen = np.minimum(seen * (LAST_UPDATE * ERROR_AT_CUT), 1)
+            peak = min(team.max(w.max(initial=-np.inf)), 0)
+            weights, seen = team.threads.entrywise(partial(self._weights, peak, cut), w)
         else:
             unit = team.max(np.abs(w).max())
 
@@ -225,3 +217,14 @@ class Newton:
             return sizes / (unit or sizes[0] or 1.0)
 
         return measure
+
+    def _weights(self, peak: float, cut: float, w: Array) -> Array:
+        """Return the weight of each node's error, and how far that node is in sight."""
+        depth = np.minimum(np.minimum(w, 0) - peak, -w if 1 in self.variable.bounds else 0)
+        weights = exponential(np.clip((depth + FULL_DEPTH) / 4, log(LEAST_WEIGHT), 0))
+        if cut == -np.inf:
+            return np.array([weights, np.ones(len(w))])
+        # What a closed rim reflects is that much smaller a share of the density.
+        seen = exponential(np.minimum(2 * (depth + peak - cut), RANGE / 2)) / ERROR_AT_CUT
+        weights = np.minimum(weights, np.maximum(seen * self.tolerance, exponential(depth)))
+        return np.array([weights, np.minimum(seen * (LAST_UPDATE * ERROR_AT_CUT), 1)])
