@@ -33,6 +33,7 @@ def assert_meets(solution, truth, accuracy):
 
 
 @pytest.mark.parametrize("accuracy", [1e-2, 1e-3, 1e-4])
+@pytest.mark.slow
 def test_a_wave_is_as_accurate_as_asked_and_not_much_more(accuracy):
     solution = refined_wave(accuracy=accuracy)
     assert_meets(solution, lambda x: exact_wave(x, 4), accuracy)

@@ -10,6 +10,7 @@ from skfkpp import Dirichlet, Flux, InputError, Problem, Robin, solve
 @pytest.mark.parametrize("dt", [0.05, pytest.param(1e-3, marks=pytest.mark.slow), None])
 @pytest.mark.parametrize("dim", [1, 2])
 @pytest.mark.parametrize("scheme", POSITIVE)
+@pytest.mark.slow
 def test_a_front_enters_an_empty_domain(scheme, dim, dt):
     problem = Problem(irregular(dim, 16 // dim), 0, diffusion=0.01, boundary={"left": Dirichlet(1)})
     solution = solve(problem, scheme, degree=2, t_end=0.2 if dt else 1, dt=dt, rtol=1e-3)
@@ -20,6 +21,7 @@ def test_a_front_enters_an_empty_domain(scheme, dim, dt):
 
 
 @pytest.mark.parametrize("scheme", ALL)
+@pytest.mark.slow
 def test_the_critical_length(scheme):
     def mass(length):
         walls = {"left": Dirichlet(0), "right": Dirichlet(0)}
@@ -57,6 +59,7 @@ def test_robin_relaxes_to_the_outside_value(scheme):
 @pytest.mark.parametrize("dt", [0.05, 0.002, None])
 @pytest.mark.parametrize("diffusion", [0.1, 1e-3])
 @pytest.mark.parametrize("scheme", ["dg-lambda", "cg-logit"])
+@pytest.mark.slow
 def test_a_release_into_an_empty_domain_during_the_run(scheme, diffusion, dt):
     def release(x, t):
         return (np.abs(x[0] - 0.4) < 0.1) * (0.2 < t - 1e-9 < 0.3)

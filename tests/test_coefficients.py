@@ -83,6 +83,7 @@ def test_the_flux_is_continuous_across_a_jump_of_1e4(scheme):
 @coarse_on_purpose
 @pytest.mark.parametrize("dt", [None, 2e-3])
 @pytest.mark.parametrize("scheme", ["dg-lambda", "cg-logit"])
+@pytest.mark.slow
 def test_a_front_passes_from_fast_diffusion_into_slow(scheme, dt):
     def run(cells, scheme, **stepping):
         data = {
@@ -159,6 +160,7 @@ LOADABLE = """
 
 @coarse_on_purpose
 @pytest.mark.parametrize("name", LOADABLE.split())
+@pytest.mark.slow
 def test_a_short_run_on_other_peoples_meshes(name):
     mesh = skfkpp.load_mesh(corpus() / name)
     size, seed = np.ptp(mesh.p, axis=1).max(), mesh.p[:, mesh.t[:, 0]].mean(axis=1)

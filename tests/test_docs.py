@@ -20,7 +20,12 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+RUN = [
+    pytest.param(p, marks=[pytest.mark.slow] * (p.name != "README.md")) for p in PAGES if blocks(p)
+]
+
+
+@pytest.mark.parametrize("page", RUN, ids=lambda p: p.name)
 def test_code_runs(page, tmp_path):
     code = "\n".join(blocks(page))
     if 'backend="petsc"' in code and not find_spec("petsc4py"):

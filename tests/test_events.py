@@ -1,11 +1,14 @@
 """Events, schedules, pulses and point masses."""
 
+import warnings
+
 import numpy as np
 import pytest
 from problems import coarse_on_purpose, interval, irregular, logistic, rectangle
 from ways import every_way, mass, run
 
 from skfkpp import (
+    AccuracyWarning,
     Add,
     Dirichlet,
     InputError,
@@ -144,3 +147,35 @@ def test_a_point_mass_spreads_like_the_heat_kernel():
 def test_bad_input_is_refused_with_its_remedy(data, message):
     with pytest.raises(InputError, match=message):
         Problem(interval(4), **{"initial": 0.5} | data())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("share", "years"), [(1 / 12, 100), (1 / 52, 93)])
+def test_every_harvest_of_a_century_is_taken(share, years):
+    problem = Problem(interval(2), 1, growth=0, loss=lambda x, t: 1.0 * (t % 1 < share))
+    assert mass(run(problem, "p1-lumped", years)) == pytest.approx(np.exp(-share * years), 1e-3)
+
+
+def seasonal():
+    return Problem(interval(2), 1, growth=0, loss=lambda x, t: 0.01 * (1 - np.cos(2 * np.pi * t)))
+
+
+@pytest.mark.slow
+@every_way(" 2", "logit", "dg")
+def test_adaptive_steps_do_not_meet_a_season_always_in_one_month(way):
+    assert mass(run(seasonal(), way, 100, rtol=1e-5)) == pytest.approx(np.exp(-1), rel=5e-3)
+
+
+def test_given_steps_that_do_draw_a_warning():
+    with pytest.warns(AccuracyWarning, match="dt = 1 is too long for data that swing.*0.16"):
+        solve(seasonal(), "p1-lumped", t_end=20, dt=1)
+
+
+def test_a_resection_at_the_end_does_not_pass_for_an_error_in_time():
+    cut = Scale(100, lambda x: abs(x[0] - 50) > 4)
+    problem = Problem(
+        interval(100, 0, 100), PointMass([50], 1), diffusion=0.1, growth=0.04, events=[cut]
+    )
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        solve(problem, "p1-lumped", t_end=100)
+    assert not any("far off" in str(warning.message) for warning in caught)

@@ -30,6 +30,7 @@ def test_example_is_tested_and_in_the_gallery(name):
     assert (ROOT / "docs" / "images" / f"{name}.png").exists()
 
 
+@pytest.mark.slow
 def test_compare_schemes(capsys, example):
     plain, *positive = example.comparison
     assert not any(row.failure for row in example.comparison)
@@ -100,6 +101,7 @@ def test_l1_decay(example):
     assert example.history.l1_distance[-1] < 1e-6
 
 
+@pytest.mark.slow
 def test_travelling_wave(example):
     assert example.wave(np.array([20.0, 26.0]), np.array([0, 3])) == pytest.approx(0.5)
     for cells in (50, 80):
@@ -109,12 +111,14 @@ def test_travelling_wave(example):
         assert 30 * abs(high_order) < errors["DG, degree 3"]
 
 
+@pytest.mark.slow
 def test_convergence_orders(example):
     orders = {name: study.orders[-1] for name, study in example.studies.items()}
     expected = {"degree 1": 2, "degree 2": 3, "degree 3": 4, "euler": 1, "bdf2": 2, "bdf3": 3}
     assert orders == pytest.approx(expected, abs=0.2)
 
 
+@pytest.mark.slow
 def test_brain_slice(example):
     solution, history = example.solution, example.history
     assert history.min[1:].min() > 0
@@ -127,6 +131,7 @@ def test_brain_slice(example):
     assert right[-1] > 0.98
 
 
+@pytest.mark.slow
 def test_island_invasion(example):
     solution, mesh = example.solution, example.mesh
     assert solution.history.min[1:].min() > 0

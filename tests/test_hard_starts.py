@@ -55,6 +55,7 @@ def test_ball(scheme, degree, dt, diffusion):
 
 
 @pytest.mark.parametrize("degree", [2, 3])
+@pytest.mark.slow
 def test_ball_at_high_degree(degree):
     run(skfkpp.Problem(irregular(3, 3), ball, diffusion=1e-3), "dg-lambda", 1 / 6, degree=degree)
 
@@ -69,6 +70,7 @@ def test_ball_at_high_degree(degree):
         ("cg-logit", 2, None),
     ],
 )
+@pytest.mark.slow
 def test_narrow_gaussian_is_not_smoothed(scheme, degree, dt):
     solution = run(radial_front(), scheme, dt, degree=degree)
     assert solution.history.mass[0] == pytest.approx(np.pi / 2, rel=1e-4)

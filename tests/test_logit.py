@@ -13,6 +13,7 @@ pytestmark = [coarse_on_purpose, pytest.mark.parametrize("scheme", ["cg-logit", 
 @pytest.mark.parametrize(
     "degree", [1, *(pytest.param(p, marks=pytest.mark.slow) for p in (2, 3, 4))]
 )
+@pytest.mark.slow
 def test_from_exactly_0_and_1_to_beyond_machine_precision(scheme, degree, stepping):
     solution = solve(step(height=1), scheme, degree=degree, t_end=90, **stepping)
     history = solution.history
@@ -22,6 +23,7 @@ def test_from_exactly_0_and_1_to_beyond_machine_precision(scheme, degree, steppi
     assert not stepping or solution.final.coefficients.min() > -np.log(np.finfo(float).eps)
 
 
+@pytest.mark.slow
 def test_the_room_keeps_its_rate_far_below_the_smallest_number(scheme):
     final = solve(
         Problem(interval(4), lambda x: 0.5 + 0.1 * x[0]), scheme, t_end=1260, dt=0.9
@@ -64,6 +66,7 @@ def test_where_capacity_varies_the_bound_is_its_maximum(scheme):
         {"boundary": {"left": Flux(3)}},
     ],
 )
+@pytest.mark.slow
 def test_what_breaks_the_bound_is_refused(scheme, data, dt):
     with pytest.raises(InputError, match="'dg-lambda'"):
         solve(Problem(interval(10), **{"initial": 0.5, **data}), scheme, t_end=3, dt=dt)

@@ -1,8 +1,10 @@
 """Models with known answers: exact ones, or those of finite volumes on very fine grids."""
 
+import warnings
+
 import numpy as np
 import pytest
-from problems import coarse_on_purpose, interval
+from problems import interval
 from ways import every_way, mass, run
 
 import skfkpp
@@ -84,6 +86,7 @@ def test_an_allee_front_has_its_exact_speed(way, a):
 
 
 @every_way("imex")
+@pytest.mark.slow
 def test_the_porous_fisher_wave(way):
     def wave(x, t=0.0):
         return np.maximum(0, 1 - np.exp((x[0] - t / 2**0.5) / 2**0.5))
@@ -114,11 +117,12 @@ def test_a_drift_piles_up_in_a_closed_channel(way):
 
 @every_way("logit", "cg-u")
 @pytest.mark.parametrize("diffusion", [1e-3, 0])
-@coarse_on_purpose
+@pytest.mark.slow
 def test_a_strong_drift_keeps_positivity_and_the_mass(way, diffusion):
     block = lambda x: 1.0 * (abs(x[0] - 2) < 1)  # noqa: E731
     problem = Problem(interval(100, 0, 10), block, growth=0, diffusion=diffusion, velocity=1)
-    solution = run(problem, way, 10, save_at=[5, 10])
+    with warnings.catch_warnings(action="ignore"):  # the pile at the wall is thinner than a cell
+        solution = run(problem, way, 10, save_at=[5, 10])
     assert solution.history.min.min() >= 0
     assert solution.history.mass == pytest.approx(2, rel=1e-9)
     assert solution[0]([[7.0]])[0] == pytest.approx(1, abs=0.1)
@@ -135,7 +139,8 @@ def test_a_drift_leaves_through_an_open_wall(way):
         velocity=1,
         boundary=Outflow(),
     )
-    solution = run(problem, way, 10)
+    with warnings.catch_warnings(action="ignore"):  # of what little is left, much is error
+        solution = run(problem, way, 10)
     half = np.interp(5, solution.history.t, solution.history.mass)
     assert half == pytest.approx(np.pi**0.5 / 2, rel=3e-2)
     assert abs(mass(solution)) < 1e-4

@@ -42,7 +42,9 @@ def offered():
         for dim in (1, 2, 3):
             top = skfkpp.forms.registry.make_scheme(scheme, {}).max_degree(dim)
             for degree in range(1, top + 1) if scheme != "diffusion" else [2 if dim < 3 else 1]:
-                yield scheme, dim, degree
+                yield pytest.param(
+                    scheme, dim, degree, marks=[pytest.mark.slow] * (dim * degree > 5)
+                )
 
 
 @pytest.mark.parametrize(("scheme", "dim", "degree"), list(offered()))
@@ -96,12 +98,14 @@ def with_walls(mesh, kinds):
 @pytest.mark.parametrize("scheme", ALL)
 @pytest.mark.parametrize("kind", ["Dirichlet", "Flux", "Robin"])
 @pytest.mark.parametrize(("dim", "degree"), [(1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (2, 3)])
+@pytest.mark.slow
 def test_order_with_boundary_conditions(dim, degree, kind, scheme):
     cases = [with_walls(mesh, [kind] * 3) for mesh in pair(dim, 5)]
     assert order(cases, scheme, degree) > degree + 0.65
 
 
 @pytest.mark.parametrize("scheme", ALL)
+@pytest.mark.slow
 def test_order_with_all_boundary_conditions_in_3d(scheme):
     cases = [with_walls(mesh, ["Dirichlet", "Robin", "Flux"]) for mesh in pair(3, 4)]
     assert order(cases, scheme, 1) > 1.65
@@ -132,6 +136,7 @@ METHODS = [("euler", 1), ("bdf2", 2), ("bdf3", 3), ("bdf4", 4), ("bdf5", 5)]
 
 @pytest.mark.parametrize(("method", "expected"), METHODS)
 @pytest.mark.parametrize("scheme", ALL)
+@pytest.mark.slow
 def test_order_in_time_on_the_exact_wave(scheme, method, expected):
     problem = skfkpp.Problem(interval(130, -70, 60), lambda x: exact_wave(x, 0))
     errors = []

@@ -23,6 +23,7 @@ from skfkpp import Dirichlet, Flux, InputError, Problem, Robin, solve
 
 @coarse_on_purpose
 @pytest.mark.parametrize("scheme", ["p1-lambda", "dg-lambda"])
+@pytest.mark.slow
 def test_a_step_on_20_cells_with_short_steps(scheme):
     history = solve(step(20), scheme, t_end=10, dt=0.01).history
     assert history.min[1:].min() > 0

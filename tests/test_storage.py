@@ -300,3 +300,8 @@ def test_a_stored_checkpoint_with_events_and_thresholds_resumes(tmp_path):
         s.at_threshold(skfkpp.Absolute(0.1)).arrival_time(0.35) for s in (resumed, unbroken)
     )
     assert found == pytest.approx(expected, rel=1e-2)
+
+
+def test_a_solution_is_not_saved_under_the_name_of_an_image(tmp_path):
+    with pytest.raises(InputError, match="to_image"):
+        load(SAMPLES / "solution_v1.npz").save(tmp_path / "u.nii.gz")

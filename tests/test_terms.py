@@ -61,7 +61,9 @@ def spaces():
     for scheme in SCHEMES:
         for dim, degree in (1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1):
             if degree == 1 or scheme != "p1-lumped":
-                yield pytest.param(scheme, dim, degree, marks=[pytest.mark.slow] * (dim > 1))
+                yield pytest.param(
+                    scheme, dim, degree, marks=[pytest.mark.slow] * (dim * degree > 1)
+                )
 
 
 @pytest.mark.parametrize(("scheme", "dim", "degree"), list(spaces()))

@@ -34,6 +34,7 @@ def finely_shared(monkeypatch):
         (3, "p1-lumped", {}),
     ],
 )
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_threads(dim, scheme, options, finely_shared, monkeypatch):
     mesh = irregular(dim, 14 if dim == 2 else 5)
     problem = skfkpp.Problem(mesh, bump, diffusion=0.1, boundary={"left": skfkpp.Dirichlet(0.3)})

@@ -29,7 +29,8 @@ def test_ten_times_under_the_lymph_tutorial():
     assert solution.final.error(lambda x: strip_wave(x, 1)) < 2e-6
 
 
-@pytest.mark.parametrize("scheme", ["dg-lambda", pytest.param("cg-logit", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("scheme", ["dg-lambda", "cg-logit"])
+@pytest.mark.slow
 def test_pulled_front(scheme):
     problem = skfkpp.Problem(interval(300, 0, 300), lambda x: x[0] < 10)
     solution = skfkpp.solve(problem, scheme, degree=3, t_end=100, rtol=1e-5)

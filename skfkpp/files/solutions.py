@@ -11,6 +11,7 @@ import numpy as np
 
 from ..algebra.team import Team
 from ..base.arrays import Array
+from ..base.errors import InputError
 from ..base.stats import Stats
 from ..forms.variables import VARIABLES
 from ..mesh.split import simplex_mesh
@@ -27,6 +28,11 @@ from .atomic import writable
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     """Write a solution."""
+    if str(path).lower().endswith((".nii", ".nii.gz", ".tif", ".tiff")):
+        raise InputError(
+            f"{path} is named like an image, and a solution is saved as a .npz archive. For an "
+            "image, write solution.final.to_image(like).save(path)."
+        )
     archive = pack(solution)
     piecewise(solution.final).space.team.once(
         lambda: write_archive(writable(path, "solution"), archive)

@@ -41,6 +41,12 @@ class Demands:
         except ValueError:
             values = np.asarray(None)
         if values.dtype.kind not in "biuf":
+            parts = given if isinstance(given, list | tuple) else [given]
+            if any(hasattr(part, "affine") for part in parts):
+                raise InputError(
+                    f"{self.name} has an Image inside a function or a list. Give one Image as it "
+                    "is, with any components along its last axis, or a Schedule of Images by time."
+                )
             raise InputError(
                 f"{self.name} must give real numbers, not {given!r:.60}. Use a number, a function, "
                 "an array with a value for each cell, an Image, or a dict by region name."

@@ -65,7 +65,8 @@ def radiotherapy(
     times : list of float
         When each fraction is given.
     dose
-        The dose d of one fraction, in any form that a coefficient takes.
+        The dose d of one fraction, in any form that a coefficient takes. For doses that differ from
+        fraction to fraction, join the lists of several calls.
     alpha : float
         The sensitivity α, for each unit of dose.
     alpha_beta : float, default 10
@@ -77,7 +78,7 @@ def radiotherapy(
         Each leaves the share exp(-αd - βd²) of the density.
     """
     if not (isinstance(alpha, Real) and 0 <= float(alpha) < inf):
-        raise InputError(f"alpha is {alpha!r:.40}. Give zero or a positive number.")
+        raise InputError(f"alpha is {alpha!r:.80}. Give one number, zero or positive.")
     if not (isinstance(alpha_beta, Real) and float(alpha_beta) > 0):
         raise InputError(f"alpha_beta is {alpha_beta!r:.40}. Give a positive number.")
     if not isinstance(times, Iterable):
@@ -113,6 +114,7 @@ def checked_events(events: Any, simplices: Simplices) -> list[Event]:
         )
         if (key := (adds, id(given))) not in known:
             seeds = seeds_of(name, given, simplices.mesh) if adds else None
+            name = "dose of radiotherapy" if isinstance(given, Derived) else name
             known[key] = seeds or Coefficient(name, given, simplices, "not negative")
         found.append(Event(float(event.t), adds, known[key]))
     return sorted(found, key=lambda event: event.t)

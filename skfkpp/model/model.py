@@ -20,7 +20,7 @@ from .events import Event
 from .laws import Law
 from .point_mass import Seeds
 from .points import Points, centres
-from .pulses import Pulse, sudden_changes
+from .pulses import Changes, sudden_changes
 from .timeline import Timeline
 
 #: Functions of time are scanned at as many cell centres as there are vertices, and at least these.
@@ -74,16 +74,14 @@ class Model(NamedTuple):
     def until(self, t_end: float) -> Model:
         """Return the model with the timeline of a run."""
         switches: list[float] = []
-        pulses: list[Pulse] = []
-        is_rough = False
+        scans: list[Changes] = []
         readers = self.readers(max(SCANNED_CELLS, self.mesh.p.shape[1]))
         for read, points in readers:
             switches += read.switches
             if read.varies:
-                jumps, smooth, moves = sudden_changes(partial(read.unchecked, points), t_end)
-                switches, pulses, is_rough = switches + jumps, pulses + smooth, is_rough or moves
-        events, varies = [event.t for event in self.events], any(r.varies for r, _ in readers)
-        return self._replace(timeline=Timeline(t_end, events, switches, pulses, varies, is_rough))
+                scans.append(sudden_changes(partial(read.unchecked, points), t_end))
+        events = [event.t for event in self.events]
+        return self._replace(timeline=Timeline(t_end, events, switches, scans))
 
     def readers(self, cells: int) -> list[tuple[Coefficient, Points]]:
         """Return the coefficients and the loads, each with points in about so many cells."""

@@ -13,7 +13,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..base.arrays import Array
 
 #: A function is read at so many equal steps, one of which ends in any pulse of a thousandth.
-SCAN = 1024
+SCAN = 1031
+#: What lasts fewer of them than the first number may have its like between them. The function is
+#: then read more closely, up to the second. The counts are odd, lest they meet a season's period.
+RESOLVED, CLOSEST_SCAN = 3, 65_537
+#: Values swing to and fro if they cross their range so many times.
+SWINGS = 3
 #: A change is sudden if it is so many times the median of so many steps on either side.
 SUDDEN, AROUND = 4.0, 40
 #: A change below this share of the values is rounding.
@@ -38,51 +43,73 @@ class Pulse(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """The times at which values jump, their smooth pulses, and whether a sharp edge moves."""
+    """What a scan has found.
+
+    Attributes
+    ----------
+    jumps, pulses : list
+        The times at which values jump, and their smooth pulses.
+    has_moving_edge : bool
+    swing : float
+        The time from a low to a high, if values swing smoothly to and fro; or else infinity.
+    """
 
     jumps: list[float]
     pulses: list[Pulse]
     has_moving_edge: bool
+    swing: float
 
 
 def sudden_changes(read: Callable[[float], Array], t_end: float) -> Changes:
-    """Scan a function of time."""
-    times = np.linspace(0, t_end, SCAN + 1)
-    jumps: list[tuple[float, float]] = []
+    """Scan a function of time, and again more closely if it has what a scan may pass over."""
+    count = SCAN
     # A function that fails at a later time does so in the run, which keeps what it has by then.
     with np.errstate(all="ignore"):
-        changes, ever = _changes(read, times)
-        windows = sliding_window_view(np.pad(changes, AROUND, mode="edge"), 2 * AROUND + 1)
-        usual = np.median(windows, axis=1)
-        # At the ends of the run, a pulse's own change must not stand for what lies beyond.
-        usual[:AROUND], usual[-AROUND:] = usual[AROUND], usual[-AROUND - 1]
-        smooth = changes * (changes > SUDDEN * usual)
-        for k in np.flatnonzero(smooth):
-            with suppress(Exception):
-                if found := _jump(read, times[k], times[k + 1], t_end):
-                    jumps.append(found)
-                    smooth[k] = 0
-        major = [t for t, count in jumps if count >= MINOR * ever]
-        others = np.flatnonzero((changes > 0) & (changes <= SUDDEN * usual))
-        is_moving = len(jumps) - len(major) > MOST_MINOR
+        while True:
+            found, shortest = _scanned(read, np.linspace(0, t_end, count + 1))
+            if shortest * count >= RESOLVED * t_end or count >= CLOSEST_SCAN:
+                return found
+            count = int(min(max(2 * count, 2 * RESOLVED * t_end / shortest), CLOSEST_SCAN)) | 1
+
+
+def _scanned(read: Callable[[float], Array], times: Array) -> tuple[Changes, float]:
+    """Return what is found at these times, and how long the shortest of it lasts."""
+    (changes, ever, spread), t_end = _changes(read, times), float(times[-1])
+    windows = sliding_window_view(np.pad(changes, AROUND, mode="edge"), 2 * AROUND + 1)
+    usual = np.median(windows, axis=1)
+    # At the ends of the run, a pulse's own change must not stand for what lies beyond.
+    usual[:AROUND], usual[-AROUND:] = usual[AROUND], usual[-AROUND - 1]
+    is_sudden = changes > SUDDEN * usual
+    smooth, jumps = changes * is_sudden, list[tuple[float, int]]()
+    for k in np.flatnonzero(smooth):
         with suppress(Exception):
-            tried = others[:: 1 + len(others) // TRIED]
-            is_moving = is_moving or any(_has_jump(read, *times[k : k + 2]) for k in tried)
+            if found := _jump(read, times[k], times[k + 1], t_end):
+                jumps.append(found)
+                smooth[k] = 0
+    major, others = [t for t, count in jumps if count >= MINOR * ever], changes * ~is_sudden
+    is_moving, tried = len(jumps) - len(major) > MOST_MINOR, np.flatnonzero(others)
+    with suppress(Exception):
+        tried = tried[:: 1 + len(tried) // TRIED]
+        is_moving = is_moving or any(_has_jump(read, *times[k : k + 2]) for k in tried)
+    swing = t_end * spread / others.sum() if others.sum() > SWINGS * spread > 0 else np.inf
     kept = major if is_moving else [t for t, _ in jumps]
-    return Changes(kept, _pulses(smooth, times), is_moving)
+    shortest = np.diff(major).min(initial=swing)
+    return Changes(kept, _pulses(smooth, times), is_moving, float(swing)), max(shortest, 1e-300)
 
 
-def _changes(read: Callable[[float], Array], times: Array) -> tuple[Array, int]:
-    """Return the mean change in each step, and the number of points that ever change."""
-    changes, ever, before = np.zeros(len(times) - 1), np.zeros(1, dtype=bool), None
+def _changes(read: Callable[[float], Array], times: Array) -> tuple[Array, int, float]:
+    """Return the mean change in each step, how many points ever change, and their mean range."""
+    changes, before = np.zeros(len(times) - 1), None
+    low, high = np.full(1, np.inf), np.full(1, -np.inf)
     with suppress(Exception):
         for k, t in enumerate(times):
             values = read(t)
+            low, high = np.fmin(low, values), np.fmax(high, values)
             if before is not None:
-                change = _change(before, values)
-                changes[k - 1], ever = change.sum() / change.size, ever | (change > 0)
+                changes[k - 1] = _change(before, values).mean()
             before = values
-    return changes, int(ever.sum())
+    ranges = _change(low, high)
+    return changes, int((ranges > 0).sum()), float(ranges.mean())
 
 
 def _change(before: Array, after: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .pulses import Pulse
+from .pulses import Changes
 
 #: Data are read this share of the run away from a switch. Times within half of it are one.
 MARGIN = 1e-10
@@ -18,6 +18,8 @@ MARGIN = 1e-10
 SAME = 1e-13
 #: The parts of a run at whose ends data that vary are bounded.
 PARTS = 64
+#: From a low to a high, so many steps cannot mistake a season for a trend.
+STEPS_IN_SWING = 3
 
 
 class Span(NamedTuple):
@@ -43,6 +45,8 @@ class Timeline:
         Whether data change within the spans too.
     is_rough : bool
         Whether they jump there at more times than steps can land on, as where a sharp edge moves.
+    following : float
+        The longest step that follows data which swing to and fro, like seasons.
     """
 
     def __init__(
@@ -50,12 +54,13 @@ class Timeline:
         t_end: float,
         events: Sequence[float] = (),
         switches: Sequence[float] = (),
-        pulses: Sequence[Pulse] = (),
-        varies: bool = False,
-        is_rough: bool = False,
+        scans: Sequence[Changes] = (),
     ) -> None:
-        self.is_rough = is_rough
-        self.t_end, self.varies, margin = t_end, varies, MARGIN * t_end
+        self.t_end, self.varies, margin = t_end, bool(scans), MARGIN * t_end
+        self.is_rough = any(scan.has_moving_edge for scan in scans)
+        self.following = min((scan.swing for scan in scans), default=inf) / STEPS_IN_SWING
+        switches = [*switches, *(t for scan in scans for t in scan.jumps)]
+        pulses = [pulse for scan in scans for pulse in scan.pulses]
         stops = [0.0]
         for t in sorted({*events, *switches, *(t for pulse in pulses for t in pulse[:2])}):
             if stops[-1] + margin / 2 < t < t_end - margin / 2:

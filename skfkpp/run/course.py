@@ -38,7 +38,7 @@ class Course:
     Attributes
     ----------
     t, mass : ndarray
-        From the history.
+        From the history, scaled so that the mass does not jump at events.
     shares : ndarray
         Each cell's share of the final mass.
     gains : ndarray
@@ -124,7 +124,7 @@ def course_of(
     speed, spread = np.linalg.norm(drift, axis=0), np.einsum("in,ijn,jn->n", drift, tensor, drift)
     return Course(
         history.t,
-        history.mass,
+        _without_jumps(history.t, history.mass),
         masses / masses.sum(),
         gains / gains.sum() if gains.any() else masses / masses.sum(),
         growth,
@@ -137,6 +137,11 @@ def course_of(
         float(filled.max()),
         float(np.nan_to_num(arrival, nan=np.inf).max()),
     )
+
+
+def _without_jumps(t: Array, mass: Array) -> Array:
+    is_jump = (np.diff(t) == 0) & (mass[1:] > 0) & (mass[:-1] > 0)
+    return mass / np.cumprod(np.append(1, np.where(is_jump, mass[1:] / mass[:-1], 1)))
 
 
 def _mean(read: Coefficient, points: Points, t: float) -> Array:

@@ -54,6 +54,13 @@ def warn_if_off(solution: Solution, scheme: Scheme, data: InitialData, settings:
 
 def _verdict(solution: Solution, scheme: Scheme, data: InitialData, settings: Settings) -> str:
     discretisation = data.discretisation
+    following = discretisation.model.timeline.following
+    if settings.dt is not None and settings.dt > following:
+        return (
+            f"The result of {solution.stats.scheme} may be far off: dt = {settings.dt:.3g} is too "
+            "long for data that swing to and fro in time. Leave dt out, or take it well below "
+            f"{_rounded(following):g}."
+        )
     course = course_of(solution, discretisation, scheme.reacts, settings.thresholds[0])
     if course is None:
         missed = solution.history.mass[0] == 0 and discretisation.model.initial.has_function

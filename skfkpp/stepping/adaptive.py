@@ -68,7 +68,7 @@ class AdaptiveSteps:
         fastest = max(discretisation.reaction_rate, mixing, 1 / (SAFE_SHARE * self.t_end))
         self._safe = SAFE * rtol**0.5 / fastest
         self._longest = self.t_end / STEPS_IF_VARYING if self._timeline.varies else self.t_end
-        self._growth = sight.growth
+        self._longest, self._growth = min(self._longest, self._timeline.following), sight.growth
 
     def begin(self, data: InitialData) -> tuple[Level, State]:
         """Take the first step. Also return the level at t = 0."""

@@ -105,7 +105,7 @@ class ExplicitSteps:
             return self._reach(state, next_time(state.t, span.start, span.end, dt))
         end = next_time(state.t, 0.0, self.t_end, self._part)
         end = span.end if end > span.end - 1e-9 * self._part else end
-        records = _count(end - state.t, min(self._record, span.longest))
+        records = _count(end - state.t, min(self._record, span.longest, self._timeline.following))
         if not self._timeline.varies:  # or longer steps could pass over a change
             records = min(records, self._plan(end - state.t, state)[1])
         return self._reach(state, end if records == 1 else state.t + (end - state.t) / records)

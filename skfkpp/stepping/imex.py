@@ -164,7 +164,10 @@ class ImexSteps:
 
     def _allowed(self, state: State, span: Span) -> float:
         """Return the longest length on offer that is wanted, and that the time is a multiple of."""
-        wanted, since = min(state.dt, span.longest), state.t - span.start
+        wanted, since = (
+            min(state.dt, span.longest, self.step.timeline.following),
+            state.t - span.start,
+        )
         dt = self._longest * 2.0 ** min(0, floor(log2(wanted / self._longest) + 1e-9))
         for shorter in (dt, dt / 2, dt / 4):
             if abs(since / shorter - round(since / shorter)) < 1e-3:
