@@ -35,6 +35,8 @@ LAST_UPDATE = 0.1
 STALLS, WILD = 10, 2.0
 #: An update takes at most this share of the distance to a bound.
 FALL = 0.8
+#: A node that still wants more after so many iterations is on its way out of sight: weigh it anew.
+SINKING = 5
 #: A careful iteration takes this share of the updates above this size.
 DAMPING, DAMPED = 0.3, 0.003
 #: So far below the cut, a node is not waited for.
@@ -104,9 +106,10 @@ class Newton:
         derivative, previous, smallest, stalled = Derivative.LAGGED, np.inf, np.inf, 0
         system: System | None = None
         largest = np.inf
-        for _ in range(limit):
+        for iteration in range(limit):
             self.stats.newton_iterations += 1
-            if largest > LAST_UPDATE or not self.variable.bounds:
+            is_sinking = largest > FALL and iteration >= SINKING
+            if previous > LAST_UPDATE or is_sinking or not self.variable.bounds:
                 measure = self._measure(w[self._active], cut)
             if derivative is Derivative.NONE:
                 assert system is not None
