@@ -18,7 +18,7 @@ import numpy as np
 THREADS = 1, 2
 IMEX = {"scheme": "cg-u", "degree": 4, "method": "imex"}
 BEST, ROUGH = IMEX | {"cells": 13, "dt": 10 / 14}, IMEX | {"cells": 8, "dt": 10 / 11}
-POSITIVE = {"scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 4e-5}
+POSITIVE = {"scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 2.5e-5}
 #: The steps at which the compiled baseline is as far off as p1-lumped.
 NUMBA_STEPS = {"fast": 1000, "slow": 1100}
 
