@@ -7,8 +7,19 @@ import numpy as np
 import pytest
 from problems import ROOT, interval, logistic
 
-from skfkpp import AccuracyWarning, Add, InputError, Problem, Scale, Schedule, solve
-from skfkpp.forms import CellTerm, stiffness
+from skfkpp import (
+    AccuracyWarning,
+    Add,
+    ConvergenceError,
+    Image,
+    InputError,
+    Problem,
+    Scale,
+    Schedule,
+    image_mesh,
+    solve,
+)
+from skfkpp.forms import AssembledTerm, CellTerm, stiffness
 from skfkpp_schemes.cg_lambda import CGLambda
 
 Viscous = runpy.run_path(ROOT / "examples" / "viscous_scheme" / "viscous_scheme.py")["Viscous"]
@@ -94,3 +105,19 @@ def test_a_misnamed_argument_draws_a_warning_that_names_the_option(data, remedy)
 def test_arguments_that_are_named_well_draw_none():
     with warnings.catch_warnings(action="error"):
         Problem(interval(4), lambda p: p[0], growth=lambda x, t: t, growth_law=lambda u: 1 - u)
+
+
+def test_a_failed_scheme_with_its_own_jacobian_is_told_to_check_that():
+    class Wrong(Viscous):
+        def terms(self, discretisation):
+            (term,) = super().terms(discretisation)
+            return [AssembledTerm(term.residual, lambda u: 0 * term.jacobian(u))]
+
+    with pytest.raises(ConvergenceError, match="Jacobian may not fit"):
+        solve(Problem(interval(20), lambda x: 0.2 + x[0] / 2), Wrong(), t_end=1, dt=0.5)
+
+
+def test_an_image_inside_a_function_is_pointed_to_a_schedule():
+    image = Image(np.ones((2, 2)), np.eye(3))
+    with pytest.raises(InputError, match="Schedule of Images"):
+        Problem(image_mesh(image), 0.5, growth=lambda x, t: image)

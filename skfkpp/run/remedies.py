@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 from ..forms.discretise import Form
+from ..forms.terms import AssembledTerm
+from ..forms.weak import WeakForm
 from ..results.history import History
 
 
 def remedy(form: Form, history: History, method: str, start: str, t: float) -> str:
     """Return the advice for a run that failed on its way to the time t."""
+    advice = _of_the_problem(form, history, method, start, t)
+    if isinstance(form, WeakForm) and any(isinstance(term, AssembledTerm) for term in form.terms):
+        advice += " Or the scheme's Jacobian may not fit its residual: compare them in StepSystem."
+    return advice
+
+
+def _of_the_problem(form: Form, history: History, method: str, start: str, t: float) -> str:
     lowest, discretisation = history.min[-1], form.discretisation.at(t)
     if lowest < 0:
         return (
