@@ -239,6 +239,7 @@ def test_a_step_system_is_numbered_like_the_fields_basis(name):
         (scheme("u", lambda w, v, cells: dot(w.value, v.grad)), "scalar as a vector"),
         (scheme("u", lambda w, v, cells: special.gamma(w.value) * v.value), "gamma.*chain"),
         (scheme("u", lambda w, v, cells: w.flux * v.value), "faces only"),
+        (scheme("u", FaceTerm(lambda w, v, f: w.value * v.value), continuous=False), "each side"),
         (scheme("u", diffusion, change=lumped_change, degree=2), "degree 1"),
         (scheme("u", "diffusion"), "list of terms"),
     ],
@@ -246,3 +247,36 @@ def test_a_step_system_is_numbered_like_the_fields_basis(name):
 def test_slips_in_a_scheme_are_named(own, message):
     with pytest.raises(InputError, match=message):
         solve(Problem(irregular(2, 2), ball), own, t_end=0.1, dt=0.1)
+
+
+@pytest.mark.parametrize("variable", ["u", "lambda"])
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (lambda w, v, c: c.D * stiffness(w, v), r"asks the cells for 'D'.* diffusion \(D\)"),
+        (lambda w, v, c: w.u * v.value, "asks the unknown for 'u'.* density"),
+        (lambda w, v, c: w.value * v.val, "asks the test function for 'val'"),
+        (lambda w, v, c: w.value * v, "Write v.value"),
+        (lambda w, v, c: w * v.value, "Write w.value"),
+        (lambda w, v, c: np.exp(w) * v.value, "Write w.value"),
+        (lambda w, v, c: c.diffusion * dot(w.grad, v.grad), r"shape \(2, 2.*diffusion @ w.grad"),
+        (lambda w, v, c: c.x * w.value * v.value, r"cells.x\[0\]"),
+        (lambda w, v, c: np.ones(5) * w.value * v.value, "one number at each point"),
+        (lambda w, v, c: w.grad @ v.grad, "forms.dot"),
+        (lambda w, v, c: v.value**2, "only be a factor"),
+        (lambda w, v, c: (1 if w.value > 0 else 0) * v.value, "numpy.where"),
+        (lambda w, v, c: w.logistic * v.value, "Call a method"),
+        (lambda w, v, c: jump(w.value) * v.value, "in a FaceTerm"),
+        (FaceTerm(lambda w, v, f: jump(w.value) * jump(v)), "Write v.value"),
+        (FaceTerm(lambda w, v, f: f.n[0] * jump(v.value)), "asks the faces for 'n'.* normal"),
+    ],
+)
+def test_slips_in_an_integrand_are_named_with_its_place(variable, term, message):
+    own = scheme(variable, diffusion, term, continuous=not isinstance(term, FaceTerm))
+    with pytest.raises(InputError, match=rf"line \d+ of .*test_interface.py .*{message}"):
+        solve(Problem(irregular(2, 2), 0.5), own, t_end=0.1, dt=0.1)
+
+
+def test_an_integrands_own_error_keeps_its_type():
+    with pytest.raises(IndexError):
+        solve(Problem(interval(2), 0.5), scheme("u", lambda w, v, c: [][0]), t_end=0.1, dt=0.1)

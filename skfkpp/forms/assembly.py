@@ -22,6 +22,7 @@ from .integrals import Work, integrals
 from .lifting import Lifting
 from .linear import as_linear
 from .sides import Iterate, Moment, Traces
+from .slips import RAW, refuse_slips
 from .sums import Sum, plus
 from .terms import AssembledTerm, BorderTerm, CellTerm, FaceTerm, LoadTerm, Term
 from .traces import Pair, Test, Unknown
@@ -95,8 +96,13 @@ class Assembler:
         batch = work.batch
         additions: list[Callable[[], None]] = []
         traces, rows = self._sides(iterate, batch, scales, work.lifting)
-        form = self._form(batch, traces, [term.integrand for term in work.terms])
-        for k, (vectors, matrices) in enumerate(integrals(iterate, batch, form, traces, work)):
+        integrands = [term.integrand for term in work.terms]
+        try:
+            found = integrals(iterate, batch, self._form(batch, traces, integrands), traces, work)
+        except RAW:
+            refuse_slips(integrands, *self._functions(traces), batch)
+            raise
+        for k, (vectors, matrices) in enumerate(found):
             side = work.places[k]
             vectors = (vectors * rows[k]).ravel()
             additions.append(partial(np.add.at, residual, side.dofs.ravel(), vectors))
@@ -146,14 +152,17 @@ class Assembler:
             rows = [exponential(shift - scale) * batch.measure for scale in local]
         return [Traces(iterate, batch, k, w, shift, lifting) for k, w in enumerate(nodal)], rows
 
+    def _functions(self, traces: list[Traces]) -> tuple[Any, Any]:
+        """Return the unknown and the test function, as an integrand takes them."""
+        w = [Unknown(self.variable, source) for source in traces]
+        return (w[0], self._tests[0]) if len(w) == 1 else (Pair(*w), Pair(*self._tests))
+
     def _form(self, batch: Batch, traces: list[Traces], integrands: Integrands) -> Sum:
         """Return the coefficient of each trace of the test function, over e^shift."""
-        unknowns = [Unknown(self.variable, source) for source in traces]
-        w, v = (unknowns[0], self._tests[0])
-        arguments = (w, v) if len(traces) == 1 else (Pair(*unknowns), Pair(*self._tests))
+        w, v = self._functions(traces)
         form: Sum = {}
         for integrand in integrands:
-            found = as_linear(integrand(*arguments, batch)).coefficients
+            found = as_linear(integrand(w, v, batch)).coefficients
             form = plus(form, {k: as_dual(c).rescaled(traces[0].shift) for k, c in found.items()})
         return form
 

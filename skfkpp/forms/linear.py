@@ -50,6 +50,11 @@ def as_linear(term: Any) -> Linear:
         return term
     if isinstance(term, int | float) and term == 0:  # as `sum` starts
         return Linear({})
+    if hasattr(term, "minus"):
+        raise InputError(
+            "A term of an integrand has a value on each side of the faces. Join them by jump or "
+            "mean, as in jump(w.value) * jump(v.value)."
+        )
     raise InputError(
         f"A term of an integrand is of type {type(term).__name__}, and is no number times the "
         "test function. Multiply it by v.value, or take its dot product with v.grad."
