@@ -344,3 +344,48 @@ def test_the_advice_for_a_mesh_without_names_works(dim):
     named = mesh.with_boundaries({"left": lambda x: x[0] == 0})
     mass = solve(Problem(named, 0.5, growth=0, capacity=9, boundary=walls), **STEPS).history.mass
     assert abs(mass[-1] - mass[0]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "at_once"),
+    [
+        ({}, {"t_end": 0.5}, True),
+        ({"callback": lambda field: field.time > 0.6}, {"callback": lambda field: True}, True),
+        ({}, {"callback": lambda field: True}, False),
+        ({}, {"problem": smooth(source=0.1)}, False),
+        ({}, {"save_at": [1]}, False),
+        ({}, {"threshold": 0.1}, False),
+    ],
+)
+def test_a_fresh_run_keeps_the_one_that_it_replaces(first, second, at_once, tmp_path):
+    arguments = {"problem": smooth(), **STEPS, "checkpoint": tmp_path / "c.npz"}
+    t = solve(**arguments | first).final.time
+    before = arguments["checkpoint"].read_bytes()
+    if at_once:
+        with warnings.catch_warnings(), pytest.raises(UserWarning):
+            warnings.simplefilter("error")
+            solve(**arguments | second | {"callback": pytest.fail})
+        assert names(tmp_path) == ["c.npz"]
+    (other := tmp_path / f"c_t{t:g}.npz").write_text("taken")
+    with pytest.warns(UserWarning, match=rf"without resume=True.* kept as c_t{t:g}-2\.npz") as said:
+        later = solve(**arguments | second)
+    assert [warning.filename for warning in said] == [__file__]
+    assert ((tmp_path / f"c_t{t:g}-2.npz").read_bytes(), other.read_text()) == (before, "taken")
+    assert load(tmp_path / "c.npz").history.mass[-1] == later.history.mass[-1]
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+def test_a_run_that_is_repeated_or_refused_leaves_no_second_file(has_links, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EPERM, "no links here")
+
+    if not has_links:
+        monkeypatch.setattr(Path, "hardlink_to", refuse)
+    arguments = {**STEPS, "checkpoint": tmp_path / "c.npz"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        for t_end in 1, 1, 2:
+            solve(smooth(), **arguments | {"t_end": t_end})
+        with pytest.raises(InputError, match="too long"):
+            solve(smooth(growth=9), **arguments | {"t_end": 2})
+    assert names(tmp_path) == ["c.npz"]

@@ -31,6 +31,8 @@ class AccuracyWarning(UserWarning):
     """A result is likely more than about 10% off, or a mesh was straightened."""
 
 
+#: The modules that a warning looks past. Our context managers are called by the second.
+_OURS = "skfkpp", "contextlib"
 # A filter of `warnings` would hold in all threads.
 _IS_ON_PURPOSE = ContextVar("is_on_purpose", default=False)
 
@@ -54,7 +56,7 @@ def warn_accuracy(message: str) -> None:
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "skfkpp":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

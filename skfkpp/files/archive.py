@@ -50,13 +50,14 @@ def write_archive(
         np.savez(file, **members)
 
 
-def header_of(path: Path) -> dict[str, Any]:
-    """Return a file's header without reading the rest, and nothing if it is not one of these."""
+def peek(path: Path, *prefixes: str) -> Archive:
+    """Return a file's header and the arrays whose names begin so; nothing of a foreign file."""
     with suppress(*_FAULTS), zipfile.ZipFile(path) as file:
         header = json.loads(_array(file, "header.npy").tobytes())
         if header["format"] == FORMAT:
-            return header
-    return {}
+            names = [name for name in file.namelist() if name.startswith(prefixes)]
+            return Archive(header, {n.removesuffix(".npy"): _array(file, n) for n in names})
+    return Archive({}, {})
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..results.solution import SAME_TIME, Solution
 from ..space.space import Space
-from .archive import Archive, header_of, reading, write_archive
+from .archive import Archive, peek, reading, write_archive
 from .atomic import Outbox, writable
 from .solutions import pack, piece, unpack
 
@@ -60,7 +60,7 @@ def checkpoint_path(path: str | os.PathLike[str], resume: bool, team: Team) -> P
     target = writable(path, "checkpoint")
 
     def is_foreign() -> bool:
-        return _has_content(target) and "checkpoint" not in header_of(target)
+        return _has_content(target) and "checkpoint" not in peek(target).header
 
     if not resume and team.once(is_foreign):  # to resume, it is read, and that says what it is
         raise InputError(

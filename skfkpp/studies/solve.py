@@ -10,6 +10,7 @@ from ..algebra.backends import make_team
 from ..algebra.blas import one_blas_thread
 from ..base.errors import InputError
 from ..files.checkpoint import checkpoint_path
+from ..files.earlier import keeping_earlier
 from ..files.series import Series
 from ..forms.scheme import Scheme
 from ..model.problem import Problem, model_of
@@ -79,7 +80,8 @@ def solve(
     checkpoint : path-like, optional
         A file that is kept up to date with what it takes to resume the run.
     resume : bool, default False
-        Go on from the checkpoint, if it exists. `t_end` may be later than it was.
+        Go on from the checkpoint, if it exists. `t_end` may be later than it was. Otherwise an
+        earlier run in that file is kept under another name, unless this one repeats it.
     callback : callable, optional
         Called with the `Field` after each step. It stops the run by returning True or by raising
         `StopIteration`.
@@ -144,5 +146,6 @@ def solve(
             raise InputError(f"output and checkpoint are both {path}. Give each its own file.")
         model = model_of(problem)
         request = Request(model, chosen, settings, team, series, path, resume, callback, progress)
-        with team.threads.working(settings.threads):
+        earlier = keeping_earlier(None if resume else path, settings.t_end, team)
+        with earlier, team.threads.working(settings.threads):
             return request.run() if accuracy is None else Refining(request).solve()
