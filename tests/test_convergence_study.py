@@ -119,3 +119,30 @@ def test_each_run_has_its_own_output(tmp_path):
 def test_mistakes_are_found_before_the_first_step(problem, arguments, message):
     with pytest.raises(skfkpp.InputError, match=message):
         skfkpp.convergence(problem, callback=lambda _: pytest.fail(), **STEPS | arguments)
+
+
+@pytest.mark.parametrize("reference", [None, mode])
+def test_no_order_rests_on_explicit_steps_that_the_bounds_have_divided(reference):
+    # Nine stages keep the bounds up to Δt = 6 h²/2, which is 0.116 here.
+    arguments = {"t_end": 0.8, "method": "explicit", "reference": reference}
+    study = skfkpp.convergence(heat(16), "p1-lumped", dt=[0.4, 0.2, 0.1, 0.05, 0.025], **arguments)
+    assert [row.solution.stats.divided_steps for row in study] == [2, 4, 0, 0, 0]
+    assert np.isnan(study.orders[:3]).all()
+    words = " ".join(repr(study).split())
+    assert "No order rests on dt=0.4, dt=0.2, whose" in words
+    assert ("that of the mesh" in words) == (reference is not None)
+    if reference is None:
+        assert study.orders[3] == pytest.approx(3, abs=0.2)
+
+
+def test_no_order_rests_on_a_step_that_is_longer_than_the_run():
+    study = skfkpp.convergence(heat(4), "cg-u", t_end=0.1, dt=[0.2, 0.1, 0.05, 0.025])
+    assert np.isnan(study.orders[:2]).all()
+    assert study.orders[2] == pytest.approx(1, abs=0.2)
+
+
+def test_a_note_tells_when_the_steps_hide_the_order_of_the_mesh(in_h):
+    problems = [heat(cells) for cells in (8, 16, 32)]
+    study = skfkpp.convergence(problems, "cg-u", **STEPS, reference=lambda x: mode(x, 0.2))
+    assert "that of the steps" in " ".join(repr(study).split())
+    assert "slowly" not in repr(in_h)

@@ -24,6 +24,8 @@ class Stats:
         Adaptive steps that were repeated with a shorter length.
     order_reductions : int
         Steps taken at a lower order than the method's, to keep the scheme's bounds.
+    divided_steps : int
+        Explicit steps that took more stages than their `dt` asks for, to keep those bounds.
     restarts : int
         Zero, except in older files, whose `start` may also be ``"tail"`` or ``"smoothed"``.
     newton_iterations, jacobians, preconditioners, linear_solves, krylov_iterations : int
@@ -60,6 +62,7 @@ class Stats:
     timings: dict[str, float] = field(default_factory=dict)
     runs: int = 1
     estimated_error: float | None = None
+    divided_steps: int = 0
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:

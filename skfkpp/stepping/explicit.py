@@ -101,8 +101,11 @@ class ExplicitSteps:
         """Step to the next time to record."""
         span = self._timeline.span(state.t)
         if self.dt is not None:
-            dt = min(self.dt, span.longest)
-            return self._reach(state, next_time(state.t, span.start, span.end, dt))
+            end = next_time(state.t, span.start, span.end, min(self.dt, span.longest))
+            new = self._reach(state, end)
+            worst = max(state, new, key=lambda one: one.pace)
+            self.stats.divided_steps += self._plan(end - state.t, worst) != (SIZES[1], 1)
+            return new
         end = next_time(state.t, 0.0, self.t_end, self._part)
         end = span.end if end > span.end - 1e-9 * self._part else end
         records = _count(end - state.t, min(self._record, span.longest, self._timeline.following))

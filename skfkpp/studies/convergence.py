@@ -14,9 +14,9 @@ from ..base.errors import inaccurate_on_purpose
 from ..forms.scheme import Scheme
 from ..model.problem import Problem
 from ..results.norms import NORMS, checked_norm
-from ..results.solution import Solution
+from ..results.solution import SAME_TIME, Solution
 from .cases import reusable, with_own_files
-from .orders import from_differences, from_errors
+from .orders import from_differences, from_errors, stall
 from .reference import Reference, checked_reference, error_of
 from .refinements import refinements
 from .rows import Row, reached, run_all
@@ -31,7 +31,7 @@ class Series(NamedTuple):
 
     rows: Sequence[Row]
     orders: Array
-    note: str = ""
+    notes: Sequence[str] = ()
 
 
 class Convergence(Table):
@@ -47,7 +47,8 @@ class Convergence(Table):
         The errors at `t_end`. NaN for a run that ended early or serves as the reference.
     orders : ndarray
         The q of error ∝ h^q, Δt^q or exp(-q · degree), from the run before to this one. NaN for
-        the first run, and without a reference also for the last.
+        the first run, and without a reference also for the last. NaN too where it would rest on a
+        run that took shorter steps than its Δt.
     norm : str
     series : dict
         A `Convergence` for each scheme and degree, by label. The rows and the arrays here are
@@ -108,9 +109,8 @@ class Convergence(Table):
         ]
 
     def _notes(self) -> list[str]:
-        return super()._notes() + list(
-            dict.fromkeys(s.note for s in self._series.values() if s.note)
-        )
+        notes = (note for one in self._series.values() for note in one.notes)
+        return super()._notes() + list(dict.fromkeys(notes))
 
 
 def convergence(
@@ -163,9 +163,12 @@ def convergence(
     for i, label in enumerate(runs):
         own = rows[i * len(values) : (i + 1) * len(values)]
         if reference is None:
-            series[label] = _against_the_finest(own, log_sizes, t_end, norm)
+            one = _against_the_finest(own, log_sizes, t_end, norm)
         else:
-            series[label] = Series(own, from_errors(log_sizes, np.array([r.error for r in own])))
+            one = Series(own, from_errors(log_sizes, np.array([r.error for r in own])))
+        if parameter == "dt":
+            one = _without_shortened(one, values, reference is None)
+        series[label] = one._replace(notes=[*one.notes, *stall(one.orders, parameter)])
     return Convergence(series, parameter, values, norm)
 
 
@@ -177,7 +180,7 @@ def _against_the_finest(rows: list[Row], log_sizes: Array, t_end: float, norm: s
     }
     done, orders = list(finals), np.full(len(rows), np.nan)
     if len(done) < 2:
-        return Series(rows, orders, "Too few runs reached t_end.")
+        return Series(rows, orders, ["Too few runs reached t_end."])
     for i in done[:-1]:
         rows[i] = replace(rows[i], error=error_of(finals[i], finals[done[-1]], norm))
     differences = np.array([error_of(a, b, norm) for a, b in pairwise(finals.values())])
@@ -186,4 +189,24 @@ def _against_the_finest(rows: list[Row], log_sizes: Array, t_end: float, norm: s
         f"Errors are against the run with {rows[done[-1]].label}. Orders come from the "
         "differences between successive runs."
     )
-    return Series(rows, orders, note)
+    return Series(rows, orders, [note])
+
+
+def _without_shortened(one: Series, steps: Array, by_differences: bool) -> Series:
+    """Return a series in Δt without the orders that rest on a run with other steps than its own."""
+    orders, shortened = one.orders.copy(), []
+    for i, (row, dt) in enumerate(zip(one.rows, steps, strict=True)):
+        if row.solution is None or row.failure:
+            continue
+        longest = np.diff(row.solution.history.t).max(initial=0)
+        if row.solution.stats.divided_steps or longest < dt * (1 - SAME_TIME):
+            orders[max(i - by_differences, 0) : i + 2] = np.nan
+            shortened.append(row.label)
+    if not shortened:
+        return one
+    note = (
+        f"No order rests on {', '.join(shortened)}, whose steps had to be shorter, for the bounds "
+        "of an explicit method or for the times of the problem. Take shorter steps, or for an "
+        "explicit method a coarser mesh."
+    )
+    return Series(one.rows, orders, [*one.notes, note])

@@ -7,6 +7,9 @@ from scipy.special import exprel
 
 from ..base.arrays import Array
 
+#: An error has stalled if its order ends below this share of the best before it, or of 1.
+STALLED = 0.6
+
 
 def from_errors(log_sizes: Array, errors: Array) -> Array:
     """Return the order between each run and the one before; NaN where there is none."""
@@ -28,6 +31,22 @@ def from_differences(log_sizes: Array, differences: Array) -> Array:
         if _mismatch(-30, *known) < 0 < _mismatch(30, *known):
             orders[i] = brentq(_mismatch, -30, 30, known)
     return orders
+
+
+def stall(orders: Array, parameter: str) -> list[str]:
+    """Return the note on a series whose error has stalled, if this is one."""
+    known = orders[np.isfinite(orders)]
+    if not len(known) or known[-1] >= STALLED * known.max(initial=parameter != "degree"):
+        return []
+    other = (
+        "rounding, or with a reference that of the mesh. Without one, the mesh's error cancels"
+        if parameter == "dt"
+        else "that of the steps, or of the reference. Lower rtol, or give a shorter dt"
+    )
+    return [
+        f"The error falls too slowly with {parameter} in the end, so the last order may show "
+        f"another error: {other}."
+    ]
 
 
 def _mismatch(order: float, before: float, after: float, log_ratio: float) -> float:
