@@ -185,3 +185,16 @@ def test_a_wild_preconditioner_cannot_fake_convergence(monkeypatch):
         solve(problem, t_end=0.2, dt=0.1, linear_solver=s) for s in ("direct", "iterative")
     )
     assert misled.final.error(direct.final) < 1e-8
+
+
+def test_what_is_sought_on_the_wrong_object_is_pointed_to():
+    solution = solve(Problem(interval(2), 0.1), "cg-u", t_end=0.1, dt=0.1)
+    for owner, name, hint in [
+        (solution.final, "save", r"solution.save\(path\).*to_image\(like\).save"),
+        (solution.final, "mass", "solution.history"),
+        (solution, "mass", "solution.history.mass"),
+        (solution, "to_image", "solution.final.to_image"),
+        (solution, "nothing", r"no 'nothing'\.$"),
+    ]:
+        with pytest.raises(AttributeError, match=hint):
+            getattr(owner, name)

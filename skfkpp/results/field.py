@@ -22,6 +22,17 @@ from .piecewise import Piecewise
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: What is sought on a field in vain, and where it is.
+_ELSEWHERE = (
+    (
+        ("save", "write", "export", "to_csv", "to_vtk"),
+        "Write solution.save(path) for the whole run, field.to_image(like).save(path) for NIfTI or "
+        "GeoTIFF, or solve with output='name.pvd' for ParaView.",
+    ),
+    (("values", "u", "data"), "Call it at points, as in field(field.mesh.p)."),
+    (("mass", "min", "max"), "solution.history has mass, min and max at each step."),
+)
+
 
 class Field:
     """The density at one time, or another function on the mesh. Call it to evaluate it.
@@ -174,6 +185,12 @@ class Field:
         from ..plots.fields import plot_over
 
         return plot_over(self, scan, ax, **options)
+
+    if not TYPE_CHECKING:  # or no misspelt name would be found
+
+        def __getattr__(self, name):
+            hint = next((f" {hint}" for names, hint in _ELSEWHERE if name in names), "")
+            raise AttributeError(f"A Field has no {name!r}.{hint}", name=name, obj=self)
 
     def __repr__(self) -> str:
         return f"<Field {self.name} at t = {self.time:.6g}>"

@@ -13,7 +13,7 @@ from ..base.errors import InputError
 from ..base.scalars import as_number
 from ..base.stats import Stats
 from .field import Field
-from .history import History
+from .history import COLUMNS, History
 from .thresholds import Threshold, is_same
 
 if TYPE_CHECKING:
@@ -115,6 +115,14 @@ class Solution:
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self._fields)
+
+    if not TYPE_CHECKING:  # or no misspelt name would be found
+
+        def __getattr__(self, name):
+            owner = "history" if name in (*COLUMNS, "front_speed", "to_csv") else ""
+            owner = "final" if name in ("mesh", "error", "to_image", "plot_over") else owner
+            hint = owner and f" Write solution.{owner}.{name}."
+            raise AttributeError(f"A Solution has no {name!r}.{hint}", name=name, obj=self)
 
     def __repr__(self) -> str:
         stats = self.stats
