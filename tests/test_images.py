@@ -1,6 +1,7 @@
 """Images as meshes, as coefficients and as results."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -271,3 +272,76 @@ def test_the_whole_brain_from_its_files():
     assert 8 * u.sum() == pytest.approx(125_040, rel=0.015)
     assert 8 * (u >= 0.16).sum() == pytest.approx(191_100, rel=0.015)
     assert not u[white.values + grey.values < 50].any()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda a, b: (a + b / 10) / 100 - 2 ** -abs(b) + 1 / (3 - a) ** 2,
+        lambda a, b: (a + b >= 1) & ~(b < 0.2) | (0.9 < a) ^ (a // 0.25 % 2 == 1),  # noqa: SIM300
+        lambda a, b: np.where(a > b, np.exp(-a), np.clip(np.float64(2) * b, 0.5, None)),
+        lambda a, b: np.ones((4, 5)) * np.isin(np.round(4 * a), [1, 3]) * np.maximum(b, 0.5),
+    ],
+)
+def test_images_compute_like_their_values_and_keep_their_grid(formula):
+    values = np.random.default_rng(0).random((2, 4, 5))
+    a, b = (Image(v, random_affine(2, 0), crs="EPSG:32633", header={"unit": "m"}) for v in values)
+    result = formula(a, b)
+    np.testing.assert_array_equal(result.values, formula(*values))
+    assert (result.affine == a.affine).all()
+    assert (result.crs, result.header) == (a.crs, a.header)
+
+
+def test_a_number_in_each_voxel_scales_the_tensor_there_and_changes_no_operand():
+    values, tensor = np.array([[1.0, 2], [3, 4], [5, 6]]), np.array([[2, 1], [1, 3]])
+    image = first = unit_cube(values)
+    image *= tensor
+    assert np.array_equal((image / first).values, np.broadcast_to(tensor, (3, 2, 2, 2)))
+    assert np.array_equal(image.values[2, 0], 5 * tensor)
+    assert np.array_equal(first.values, values)
+
+
+def test_no_comparison_holds_without_data():
+    image = unit_cube(np.array([0, 1, np.nan]))
+    assert [mask.values.tolist() for mask in (image != 0, image > 0)] == [[False, True, False]] * 2
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda a: a + Image(a.values, np.eye(3)), "not on one grid"),
+        (lambda a: a * np.ones((5, 4)), r"shapes \(4, 5\) and \(5, 4\)"),
+        (lambda a: 0 < a < 1, "neither true nor false"),
+        (lambda a: a > 0 & a, r"\(white > 50\) &"),
+        (lambda a: a * (lambda x: x), "numbers, arrays or images"),
+        (lambda a: np.mean(a), "Pass image.values"),
+        (lambda a: a.max(), "image.values.max"),
+    ],
+)
+def test_what_an_image_cannot_compute_names_the_remedy(slip, message):
+    with pytest.raises((InputError, AttributeError), match=message):
+        slip(unit_cube(np.ones((4, 5))))
+
+
+@pytest.mark.parametrize("mark", [-9999, -32768, 255, 65535, np.finfo("f4").min, 9.96921e36])
+def test_a_sea_without_a_tag_is_not_read_or_meshed_in_silence(mark, tmp_path):
+    pytest.importorskip("rasterio")
+    values, path = np.full((6, 6), mark, "f4"), tmp_path / "map.tif"
+    values[1:4, 1:5] = [10, 20, 20, 80]
+    Image(values, np.diag([30, 30, 1])).save(path)
+    with pytest.warns(skfkpp.AccuracyWarning, match="Pass nodata=") as said:
+        image = skfkpp.load_image(path)
+    with pytest.warns(skfkpp.AccuracyWarning, match="67% of the image .* no data"):
+        image_mesh(image / 7 if mark < 0 else image)
+    named = float(str(said[0].message).split("nodata=")[1].partition(",")[0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert image_mesh(skfkpp.load_image(path, nodata=named)).nelements == 2 * 12
+        assert not np.isnan(skfkpp.load_image(path, nodata=np.nan).values).any()
+
+
+@pytest.mark.parametrize("row", [[255, 0, 255], [255, 200, 3], [1, 255, 2], [np.inf, 1, 2]])
+def test_masks_grey_levels_and_labels_are_no_marks(row):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        image_mesh(unit_cube(np.array(row)))

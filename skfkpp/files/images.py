@@ -6,24 +6,34 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from numbers import Real
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import AccuracyWarning, InputError
+from ..base.errors import AccuracyWarning, InputError, warn_accuracy
 from ..mesh.image import Image
+from ..mesh.nodata import likely_mark
 from ..model.tensors import CONVENTIONS, in_world_axes, repaired
 from . import geotiff, nifti
 from .atomic import replacing, writable
 
 _FORMATS = {".nii": nifti, ".nii.gz": nifti, ".tif": geotiff, ".tiff": geotiff}
 _CHOICES = "'fsl', 'ants' (also for ITK and DIPY) or 'mrtrix'"
+#: The rounding of single precision, in which a file may hold its mark for no data.
+SINGLE = 1.2e-7
 
 
-def load_image(path: str | os.PathLike[str]) -> Image:
+def load_image(path: str | os.PathLike[str], nodata: float | None = None) -> Image:
     """Read a NIfTI file (``.nii``, ``.nii.gz``) or a GeoTIFF (``.tif``, ``.tiff``).
+
+    Parameters
+    ----------
+    path : path-like
+    nodata : float, optional
+        A value that stands for no data, although the file does not say so. NaN if there is none.
 
     Returns
     -------
@@ -39,13 +49,23 @@ def load_image(path: str | os.PathLike[str]) -> Image:
     Warns
     -----
     AccuracyWarning
-        If a map's projection stretches lengths, as Web Mercator does.
+        If a map's projection stretches lengths, as Web Mercator does. Or, without `nodata`, if a
+        value such as -9999 seems to stand for no data.
     """
+    if not (nodata is None or isinstance(nodata, Real)):
+        raise InputError(f"nodata is {nodata!r:.60}. Give the number that stands for no data.")
     image = _read(path)
     if image.dim == 3 and image.values.shape[3:] == (6,):
         raise InputError(
             f"{path} has six values in each voxel, as diffusion tensors do. Read it with "
             f"load_tensors(path, convention), with the program that wrote it: {_CHOICES}."
+        )
+    if nodata is not None:
+        image.values[np.isclose(image.values, nodata, rtol=SINGLE, atol=0)] = np.nan
+    elif (mark := likely_mark(image)) is not None:
+        warn_accuracy(
+            f"{path} holds the value {mark:.8g}, which may stand for no data, although the file "
+            f"does not say so. Pass nodata={mark:.8g}, or nodata=numpy.nan if it is a true value."
         )
     return image
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from .voxelwise import FUNCTIONS, applied, operator
 
 #: A point this close to a wall between voxels, in units of their size, lies on it. Files hold
 #: their affines in single precision, so two that mean one grid differ by up to a tenth of this.
@@ -28,7 +29,8 @@ class Image:
     """Values on a grid of voxels in 1D, 2D or 3D: a scan, a map or a result.
 
     It serves as a coefficient or as initial data on any mesh that it covers. Each cell then takes
-    the exact mean of the voxels in it.
+    the exact mean of the voxels in it. Arithmetic, comparisons and NumPy's pointwise functions act
+    on each voxel, and give an image on the same grid.
 
     Parameters
     ----------
@@ -113,6 +115,43 @@ class Image:
 
         return plot_image(self, None, ax, **options)
 
+    __add__, __radd__ = operator(np.add), operator(np.add, True)
+    __sub__, __rsub__ = operator(np.subtract), operator(np.subtract, True)
+    __mul__, __rmul__ = operator(np.multiply), operator(np.multiply, True)
+    __truediv__, __rtruediv__ = operator(np.divide), operator(np.divide, True)
+    __floordiv__, __mod__ = operator(np.floor_divide), operator(np.remainder)
+    __pow__, __rpow__ = operator(np.power), operator(np.power, True)
+    __neg__, __abs__, __invert__ = operator(np.negative), operator(np.abs), operator(np.invert)
+    __lt__, __le__ = operator(np.less), operator(np.less_equal)
+    __gt__, __ge__ = operator(np.greater), operator(np.greater_equal)
+    __eq__, __ne__ = operator(np.equal), operator(np.not_equal)
+    __and__ = __rand__ = operator(np.bitwise_and)
+    __or__ = __ror__ = operator(np.bitwise_or)
+    __xor__ = __rxor__ = operator(np.bitwise_xor)
+    __hash__ = object.__hash__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Image:
+        if method != "__call__" or ufunc.signature or ufunc.nout > 1 or "out" in options:
+            raise _not_an_array(f"This use of numpy.{ufunc.__name__}")
+        return _voxelwise(self, ufunc, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Image:
+        if function not in FUNCTIONS or (function is np.where and len(args) < 3):
+            raise _not_an_array(f"numpy.{function.__name__}")
+        return _voxelwise(self, function, args, options)
+
+    def __bool__(self) -> bool:
+        raise InputError(
+            "An image is neither true nor false. Join masks with &, | and ~, as in "
+            "(image > 0) & (image < 5), or ask image.values.any()."
+        )
+
+    if not TYPE_CHECKING:  # or no misspelt name would be found
+
+        def __getattr__(self, name):
+            hint = f" Write image.values.{name}." * hasattr(np.ndarray, name)
+            raise AttributeError(f"An Image has no {name!r}.{hint}", name=name, obj=self)
+
     def __copy__(self) -> Image:
         return self.with_values(self.values)
 
@@ -120,6 +159,23 @@ class Image:
         shape, size = " × ".join(map(str, self.shape)), " × ".join(f"{h:.4g}" for h in self.spacing)
         parts = self.values.shape[self.dim :]
         return f"<Image of {shape} voxels of size {size}{f', each {parts}' if parts else ''}>"
+
+
+def _voxelwise(image: Image, function: Any, operands: Any, options: dict[str, Any]) -> Image:
+    for other in operands:
+        if isinstance(other, Image) and not share_a_grid(image, other):
+            raise InputError(
+                f"{image!r} and {other!r} are not on one grid. Resample one onto the other's first."
+            )
+    arrays = [x.values if isinstance(x, Image) else x for x in operands]
+    return image.with_values(applied(function, arrays, image.shape, options))
+
+
+def _not_an_array(use: str) -> InputError:
+    return InputError(
+        f"{use} needs an array. Pass image.values, and put a result on the grid again with "
+        "image.with_values."
+    )
 
 
 def require_image(given: Any, role: str) -> Image:

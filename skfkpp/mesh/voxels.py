@@ -11,11 +11,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..base.arrays import Array, Indices
-from ..base.errors import InputError
+from ..base.errors import InputError, warn_accuracy
 from .image import ON_WALL, Image, require_image, to_world
+from .nodata import likely_mark
 from .overlaps import note_voxels
 from .simplices import note_checked
 from .split import simplex_mesh
+
+#: The lowest value is taken for a mark if it is the farthest from zero, and fills this share.
+SEA = 0.01
 
 
 def image_mesh(image: Image, size: ArrayLike | None = None) -> skfem.Mesh:
@@ -36,8 +40,14 @@ def image_mesh(image: Image, size: ArrayLike | None = None) -> skfem.Mesh:
     Returns
     -------
     skfem.MeshLine, skfem.MeshTri or skfem.MeshTet
+
+    Warns
+    -----
+    AccuracyWarning
+        If some of those voxels seem to mark a lack of data, as -9999 does.
     """
     labels, names = _labels(require_image(image, "The argument of image_mesh"))
+    _check_for_marks(image)
     ratios = np.ones(image.dim) if size is None else _ratios(image, size)
     if size is not None:
         labels = _resized(labels, ratios)
@@ -57,6 +67,21 @@ def image_mesh(image: Image, size: ArrayLike | None = None) -> skfem.Mesh:
     if (ratios == 1).all():
         note_voxels(mesh, image, np.flatnonzero(labels).repeat(len(paths)))
     return mesh
+
+
+def _check_for_marks(image: Image) -> None:
+    if image.values.ndim > image.dim or image.values.dtype == bool:
+        return
+    mark = likely_mark(image)
+    if mark is None:  # arithmetic may have scaled one
+        mark, top = float(np.nanmin(image.values)), float(np.nanmax(image.values))
+        if -mark <= max(top, 0) or (image.values == mark).mean() < SEA:
+            return
+    warn_accuracy(
+        f"{(image.values == mark).mean():.0%} of the image has the value {mark:.8g}, which may "
+        "stand for no data, and is meshed with the rest. Read the file with load_image(path, "
+        "nodata=...), or mesh a mask such as image > 0, or image != 0 if all is meant."
+    )
 
 
 def _labels(image: Image) -> tuple[Indices, list[str]]:

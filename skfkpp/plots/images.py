@@ -59,14 +59,14 @@ def plot_image(
     **options: Any,
 ) -> Any:
     """Draw an image, over a scan on the same grid if one is given."""
-    for given in image, scan or image:
+    for given in image, image if scan is None else scan:
         if given.dim == 1 or given.values.ndim > given.dim:
             raise InputError(
                 f"Cannot draw {given!r}. Give a 2D or 3D image with one number in each voxel; "
                 "choose a band with image.with_values(image.values[..., 0])."
             )
     known = np.isfinite(image.values)
-    weights = np.where(known, np.abs(image.values * 1.0) if fades or not scan else 1, 0)
+    weights = np.where(known, np.abs(image.values * 1.0) if fades or scan is None else 1, 0)
     views = [_view(image, plane) for plane in _planes(image, weights, at)]
     style = with_one_norm(options, image.values[known] * 1.0 if known.any() else np.arange(2.0))
     unit = unit or image.header.get("unit", "unknown")
@@ -74,7 +74,7 @@ def plot_image(
         for panel, view in zip(panels, views, strict=True):
             place: dict[str, Any] = {"extent": view.extent, **PIXELS}
             values, own = view.of(image), {}
-            if scan:
+            if scan is not None:
                 panel.imshow(view.of(scan), cmap="gray", **_window(scan), **place)
                 share = np.ma.filled(style["norm"](values), 0) / FADING if fades else 1
                 own = {"cmap": "plasma", "alpha": OPACITY * np.clip(np.nan_to_num(share), 0, 1)}
