@@ -168,3 +168,33 @@ def test_bad_units_and_regions_are_refused(runs, options, message):
     with pytest.raises(skfkpp.InputError, match=message):
         runs[2].plot(**options)
     assert plt.get_fignums() == []
+
+
+def overlapping(texts):
+    boxes = [text.get_window_extent() for text in texts if text.get_visible()]
+    return [a for i, a in enumerate(boxes) if a.count_overlaps(boxes[:i])]
+
+
+@pytest.mark.parametrize(
+    "size", [(6e4, 6e4), *(pytest.param(s, marks=slow) for s in [(15e3, 25e3), (150, 120)])]
+)
+def test_a_maps_coordinates_are_written_out_and_apart(size):
+    x, y = np.array([[512e3], [5412e3]]) + np.outer(size, np.linspace(0, 1, 3))
+    field = solved(skfem.MeshTri.init_tensor(x, y), 0.5).final
+    ax = field.plot(plt.figure(figsize=(5, 4), layout="constrained").add_subplot())
+    ax.figure.draw_without_rendering()
+    shown = [text for text in ax.get_xticklabels() if x[0] <= text.get_position()[0] <= x[-1]]
+    assert len(shown) >= 2
+    assert not overlapping(shown)
+    for axis, texts in enumerate([shown, ax.get_yticklabels()]):
+        assert all(float(text.get_text()) == text.get_position()[axis] for text in texts)
+
+
+def test_the_orders_of_series_that_coincide_are_apart():
+    problems = [skfkpp.Problem(interval(n), lambda x: x[0] ** 2) for n in (2, 16, 17)]
+    study = skfkpp.convergence(problems, ["cg-u"] * 3, t_end=0.01, dt=0.01, reference=0)
+    ax = study.plot()
+    ax.figure.draw_without_rendering()
+    assert sum(text.get_visible() for text in ax.texts) >= 4
+    assert not overlapping([*ax.texts, ax.get_legend()])
+    assert not overlapping(ax.get_xticklabels())

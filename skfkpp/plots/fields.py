@@ -23,6 +23,7 @@ from .labels import Units, labelled, take_units
 from .regions import draw_regions
 from .samples import profile, surface
 from .sections import take_plane
+from .ticks import write_out_coordinates
 
 #: More profiles than this get a colour bar instead of a legend.
 LEGEND_ENTRIES = 7
@@ -117,6 +118,7 @@ def _draw_surface(field: Piecewise, ax: Axes, options: dict[str, Any]) -> None:
     ax.set(xlabel=labelled(across, units.x), ylabel=labelled(up, units.x))
     ax.set(title=title, aspect="equal")
     ax.margins(0)
+    write_out_coordinates(ax)
 
 
 def _caption(field: Piecewise, units: Units) -> str:

@@ -20,6 +20,7 @@ from .canvas import canvas, new_figure
 from .fields import LEGEND_ENTRIES, time_scale
 from .labels import Units, labelled, take_units
 from .samples import profile
+from .ticks import write_out_coordinates
 
 #: A panel shows its outlines with this share of their size around them.
 MARGIN = 0.25
@@ -147,6 +148,7 @@ def _draw_plane(
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     across, up = (labelled("xyz"[k], units.x) for k in shown)
     ax.set(xlabel=across, ylabel=up, title=units.moment(outlines[0].t) + plane.rstrip())
+    write_out_coordinates(ax)
 
 
 def _layer(each: Contours, point: Array, axis: int | None) -> tuple[Array, Array, Array]:

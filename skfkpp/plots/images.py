@@ -14,8 +14,10 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..mesh.image import ON_WALL, Image, bounds, to_grid
 from .canvas import new_figure, passed_on
+from .labels import labelled, take_units
 from .scales import with_one_norm
 from .sections import Plane
+from .ticks import write_out_coordinates
 
 #: A result hides this share of the scan at most. A density fades out below this share of its scale.
 OPACITY, FADING = 0.85, 0.15
@@ -68,8 +70,8 @@ def plot_image(
     known = np.isfinite(image.values)
     weights = np.where(known, np.abs(image.values * 1.0) if fades or scan is None else 1, 0)
     views = [_view(image, plane) for plane in _planes(image, weights, at)]
+    unit = take_units(options).x or unit or image.header.get("unit", "unknown")
     style = with_one_norm(options, image.values[known] * 1.0 if known.any() else np.arange(2.0))
-    unit = unit or image.header.get("unit", "unknown")
     with _panels(ax, views) as panels:
         for panel, view in zip(panels, views, strict=True):
             place: dict[str, Any] = {"extent": view.extent, **PIXELS}
@@ -162,9 +164,7 @@ def _outline(ax: Axes, view: View, values: Array, levels: Sequence[float]) -> No
 
 
 def _name(ax: Axes, view: View, caption: str, unit: str) -> None:
-    across, up = ("xyz"[axis] + (unit and f" ({unit})") for axis in view.axes)
+    across, up = (labelled("xyz"[axis], unit) for axis in view.axes)
     title = ", ".join(filter(None, [caption, view.plane and f"{view.plane} {unit}".strip()]))
     ax.set(xlabel=across, ylabel=up, title=title)
-    # A map's coordinates are long numbers, which are looked up as they stand.
-    ax.ticklabel_format(style="plain", useOffset=False)
-    ax.locator_params(nbins=5)
+    write_out_coordinates(ax)

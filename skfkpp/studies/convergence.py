@@ -84,7 +84,7 @@ class Convergence(Table):
         -------
         matplotlib.axes.Axes
         """
-        from ..plots.orders import plot_orders
+        from ..plots.orders import clear_up, plot_orders
 
         names, several = (self.parameter, f"{NORMS[self.norm]} error"), len(self._series) > 1
         for label, one in self.series.items():
@@ -93,6 +93,7 @@ class Convergence(Table):
         assert ax is not None
         if several:
             ax.legend()
+        clear_up(ax)
         return ax
 
     def _columns(self) -> list[Column]:
