@@ -106,6 +106,7 @@ def test_a_resume_just_before_a_source_switches_on_is_bit_for_bit(last, tmp_path
     arguments = {"t_end": 0.6, "rtol": 1e-3, "checkpoint": tmp_path / "c.npz"}
     unbroken = solve(data, **arguments)
     stop = unbroken.history.t[unbroken.history.t <= last][-1]
+    arguments["checkpoint"].unlink()
     solve(data, **arguments, callback=lambda field: field.time >= stop)
     assert_same(solve(data, **arguments, resume=True), unbroken)
 

@@ -6,6 +6,7 @@ import runpy
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,12 @@ import test_mpi
 from problems import ROOT, interval, logistic, rectangle, step
 
 import skfkpp
-from skfkpp import Dirichlet, Problem
+from skfkpp import Absolute, Dirichlet, Problem
+from skfkpp.algebra.team import Team
+from skfkpp.forms.discretise import discretise
+from skfkpp.forms.registry import make_scheme
+from skfkpp.model.problem import model_of
+from skfkpp.run.overshoot import overshoot
 
 
 def watched(problem, *scheme, **arguments):
@@ -250,3 +256,86 @@ def test_random_invasions_warn_when_they_are_far_off():
     assert min(len(bad), len(good)) >= 5
     assert bad.mean() >= 0.8
     assert good.mean() <= 0.1
+
+
+@pytest.mark.parametrize("scheme", ["p1-lumped", pytest.param("cg-lambda", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("t_end", [8, 20])
+def test_a_front_far_thinner_than_the_cells_is_far_off_and_points_to_the_units(scheme, t_end):
+    problem = Problem(interval(20, 0, 40), skfkpp.PointMass([0], 0.1), diffusion=4e-6)
+    solution, message = watched(problem, scheme, t_end=t_end, rtol=1e-2)
+    assert solution.history.mass[-1] > 5 * (0.1 + 2 * 0.002 * t_end)  # at the speed 2√(Dr)
+    assert re.search(r"far off.* to 0.002\..*= 0.002 wide.* 1,000 times.*same units", message)
+
+
+@pytest.mark.slow
+def test_a_thin_front_from_a_wide_start_warns_and_a_gentle_slope_does_not():
+    mesh, arguments = interval(20, 0, 40), {"t_end": 8, "rtol": 1e-2}
+    sharp = Problem(mesh, lambda x: 0.5 * (x[0] < 5), diffusion=4e-6)
+    solution, message = watched(sharp, "cg-lambda", **arguments)
+    assert solution.history.mass[-1] > 1.2 * (5 + 2 * 0.002 * 8)
+    assert re.search("maybe many times that.*same units", message)
+    gentle = Problem(mesh, lambda x: 1e-3 * np.exp(-x[0] / 10), diffusion=4e-6)
+    assert not watched(gentle, "cg-lambda", **arguments)[1]
+    assert "units" not in watched(front(interval(40, 0, 120)), "p1-lumped", t_end=40)[1]
+
+
+def out_of_reach(data, threshold, scheme="p1-lumped", **arguments):
+    problem = Problem(interval(4), **{"initial": 0.01} | data)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        skfkpp.solve(problem, scheme, threshold=threshold, **{"t_end": 0.1, "dt": 0.1} | arguments)
+    return [str(w.message) for w in caught if "out of reach" in str(w.message)]
+
+
+@pytest.mark.parametrize("scheme", ["p1-lumped", "cg-u"])
+@pytest.mark.parametrize(
+    ("data", "threshold", "words"),
+    [
+        ({"capacity": 100}, [0.5, Absolute(400)], r"Absolute\(400\) .* at most 100\."),
+        ({"capacity": lambda x, t: 2 + t}, Absolute(3), r"at most 2\.[01]"),
+        ({"capacity": np.inf}, 0.5, "K is infinite.*Absolute"),
+        ({"loss": 0.6, "capacity": lambda x: 1 + 9 * x[0]}, 0.5, "loss, .* at most 0.4 K"),
+        ({"loss": 1, "growth": 4, "capacity": 8}, Absolute(7), r"at most 6\."),
+        ({"loss": 0.75, "growth_law": lambda v: 1 - v**2}, 0.6, "at most 0.5 K"),
+        ({"loss": 0.6, "boundary": Dirichlet(0)}, 0.5, "at most 0.4 K"),
+        ({"growth": 0}, Absolute(1), "does not grow"),
+    ],
+)
+def test_a_threshold_out_of_reach_warns(data, threshold, words, scheme):
+    [message] = out_of_reach(data, threshold, scheme)
+    assert re.search(words, message)
+
+
+@pytest.mark.parametrize(
+    ("data", "threshold"),
+    [
+        ({}, [0.999, Absolute(0.99)]),
+        ({"loss": 0.4}, 0.5),
+        ({"loss": lambda x: 2 * x[0]}, 0.5),
+        ({"loss": skfkpp.Schedule({0: 0.9, 5: 0})}, 0.5),
+        ({"loss": 2}, 0.5),
+        ({"growth": 0, "capacity": np.inf}, 0.5),
+        ({"capacity": np.inf}, Absolute(1e6)),
+        ({"growth_law": lambda v: (1 - v) * (v - 0.3)}, 0.2),
+        ({"source": 1}, Absolute(1.2)),
+        ({"boundary": {"left": skfkpp.Flux(1)}}, Absolute(1.2)),
+        ({"initial": 3}, Absolute(2)),
+    ],
+)
+def test_a_threshold_that_may_yet_be_reached_is_silent(data, threshold):
+    assert not out_of_reach(data, threshold)
+
+
+def test_refining_warns_of_a_threshold_once():
+    assert len(out_of_reach({}, Absolute(2), accuracy=0.1)) == 1
+
+
+def test_a_law_that_vanishes_at_k_up_to_rounding_keeps_the_maximum_principle_in_view():
+    def law(v):
+        return np.cos(np.pi / 2 * v)
+
+    problem = Problem(interval(4), 0.5, growth_law=law)
+    history = skfkpp.solve(problem, "cg-logit", t_end=0.1, dt=0.1).history
+    form = discretise(model_of(problem).until(0.1), make_scheme("cg-u", {}), Team())
+    excess, _ = overshoot(replace(history, max=np.array([0.5, 1.5])), form.discretisation)
+    assert excess == pytest.approx(0.5)

@@ -27,6 +27,8 @@ class Law:
         Its value for a faint density, and its range up to K.
     usual : float
         Its largest value up to K, apart from a pole at 0.
+    passes_capacity : bool
+        Whether it is positive at K by more than rounding.
     steepest : float
         The largest slope of v times the law, up to K.
     """
@@ -52,6 +54,7 @@ class Law:
                 values = self(SHARES)
         self.require(np.isfinite(values), "finite")
         self.at_zero, self.least, self.most = map(float, (values[0], values.min(), values.max()))
+        self.passes_capacity = bool(values[-1] > 1e-12 * self.usual)
         self.steepest = float(np.abs(np.diff(SHARES * values)).max() / SHARES[1])
 
     def __call__(self, v: Array) -> Array:

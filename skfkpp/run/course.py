@@ -45,6 +45,8 @@ class Course:
         The same, without the cells that were invaded from the start, if there are others.
     growth, sizes : ndarray
         Each cell's r, less its loss, and its longest edge.
+    widths : ndarray
+        Its √(D/r), the width of a front, for the largest D. Infinite without either.
     peclet, travel : ndarray
         Its |b| h/D, and how far that drift carries within the run and the domain.
     diffusion_times : ndarray
@@ -65,6 +67,7 @@ class Course:
     gains: Array
     growth: Array
     sizes: Array
+    widths: Array
     peclet: Array
     travel: Array
     diffusion_times: Array
@@ -77,6 +80,14 @@ class Course:
     def rate(self) -> float:
         """The mean r where the density went."""
         return float(self.gains @ self.growth)
+
+    @property
+    def coarseness(self) -> tuple[float, float]:
+        """How many widths of a front a cell spans, and that width: the median by the gains."""
+        ratios = self.sizes / self.widths
+        order = np.argsort(ratios)
+        middle = order[np.searchsorted(np.cumsum(self.gains[order]), 0.5)]
+        return float(ratios[middle]), float(self.widths[middle])
 
     def mass_at(self, t: float) -> float:
         """Return the mass at any time, exactly so if it grows exponentially."""
@@ -122,6 +133,7 @@ def course_of(
         np.zeros((len(x), 1)) if model.velocity is None else _mean(model.velocity, centres, t)[:, 0]
     )
     speed, spread = np.linalg.norm(drift, axis=0), np.einsum("in,ijn,jn->n", drift, tensor, drift)
+    largest = np.linalg.eigvalsh(np.moveaxis(tensor, -1, 0))[:, -1]
     return Course(
         history.t,
         _without_jumps(history.t, history.mass),
@@ -129,6 +141,7 @@ def course_of(
         gains / gains.sum() if gains.any() else masses / masses.sum(),
         growth,
         sizes,
+        np.where((growth > 0) & (largest > 0), np.sqrt(largest / growth), np.inf),
         speed**3 * sizes / np.maximum(spread, 1e-300),
         np.minimum(speed * t, np.ptp(model.mesh.p, axis=1).max() if speed.any() else 0),
         _diffusion_times(edges, tensor, phase),

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..forms.monotone import PECLET
+from ..results.history import History
 from ..stepping.formulas import ORDERS
 from .course import Course
 
@@ -26,6 +27,10 @@ MISPLACED = 1 / 3
 LOGARITHM = 0.65
 #: Degree 1 carries a wave e^(ikx) too slowly by (kh)² over this.
 DISPERSION = 6
+#: On cells of more widths of a front than this, the fitted constants no longer hold.
+THIN = 10
+#: Such a front ends about this share of a cell from its place, if u falls by `SHARP` across one.
+ASTRAY, SHARP = 0.75, 0.9
 
 
 def error_of_lead(course: Course, lead: float) -> float:
@@ -74,6 +79,20 @@ def cell_lead(course: Course, degree: int, scales: Array) -> float:
 def shape_errors(course: Course, degree: int) -> Array:
     """Return what each cell misplaces of the mass, where the last density is too steep for it."""
     return MISPLACED * course.shares * (course.contrast**2 / degree) ** (degree + 1)
+
+
+def thin_front_error(course: Course, degree: int, history: History) -> float:
+    """Return the share of the invaded part that is in doubt, if the cells cannot hold the front.
+
+    They smear its edge, and growth fills whatever that has reached.
+    """
+    (ratio, width), area = course.coarseness, history.invaded_area[-1]
+    if ratio < THIN * degree or course.contrast.max() < SHARP:
+        return 0.0
+    size = history.front_size[-1]
+    size = float(np.isfinite(history.front_position[-1])) if np.isnan(size) else size
+    band = size * ASTRAY * ratio * width / degree * min(1, course.rate * course.t[-1] / SETTLING)
+    return float(band / max(area - band, band)) if band > 0 else 0.0
 
 
 def drift_error(course: Course, degree: int, scales: Array) -> float:

@@ -27,6 +27,7 @@ from ..stepping.state import State, flattened, rebuilt
 from ..stepping.stepper import StepFailure
 from .identity import identity
 from .progress import progress_bar
+from .reach import warn_if_out_of_reach
 from .recorder import Recorder
 from .remedies import remedy
 from .settings import Settings
@@ -94,6 +95,8 @@ class Run:
                 solution = self._solution()
                 if self.settings.accuracy is None:
                     warn_if_off(solution, self._scheme, self.data, self.settings)
+                if self.stats.runs == 1:  # once, however many runs an accuracy takes
+                    warn_if_out_of_reach(solution, self.form.discretisation)
                 return solution
         except StepFailure as failure:
             raise self._convergence_error(failure) from None

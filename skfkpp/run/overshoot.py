@@ -7,7 +7,6 @@ import numpy as np
 from ..model.borders import Border
 from ..model.boundary import Flux
 from ..model.model import Model
-from ..model.points import Points
 from ..results.history import History
 from ..space.discretisation import Discretisation
 
@@ -39,20 +38,16 @@ def overshoot(history: History, discretisation: Discretisation) -> tuple[float, 
 def _carried(discretisation: Discretisation) -> float:
     """Return the density that the reaction and a drift cannot take u above."""
     law = discretisation.growth_law
-    if discretisation.velocity is not None or (law is not None and law(np.ones(1))[0] > 0):
+    if discretisation.velocity is not None or (law is not None and law.passes_capacity):
         return np.inf
     capacity = discretisation.most(lambda now: now.capacity, "capacity")
     return discretisation.unit * capacity if discretisation.top_growth > 0 else 0.0
 
 
 def _outside(model: Model, border: Border, t: float) -> float:
-    """Return the largest density that a wall holds or lets in, at the corners of its faces."""
-    vertices = np.sort(model.mesh.t[:, border.cells], axis=0)
-    on_face = np.arange(len(vertices)) != border.opposite[:, None]
-    corners = vertices.T[on_face].reshape(len(on_face), -1).T
-    count = len(corners)
-    weights = np.hstack([np.eye(count), np.full((count, 1), 1 / count)])
-    points = Points(model.mesh, border.cells, corners, weights).nudged()
+    """Return the largest density that a wall holds or lets in, from samples on each face."""
+    middles = border.middles(model.mesh)
+    points = middles.at(np.hstack([np.eye(len(middles.weights)), middles.weights])).nudged()
     return float(border.values["g"](points, t).max())
 
 

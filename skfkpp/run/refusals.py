@@ -39,7 +39,7 @@ def check_terms(model: Model, scheme: Scheme) -> None:
                 f"A velocity can pile the density up above K, a bound that {name!r} cannot pass. "
                 + _UNBOUNDED
             )
-        if model.growth_law is not None and model.growth_law(np.ones(1))[0] > 1e-12:
+        if model.growth_law is not None and model.growth_law.passes_capacity:
             raise InputError(
                 f"growth_law is positive at u = K, a bound that {name!r} cannot pass. {_UNBOUNDED}"
             )

@@ -16,12 +16,14 @@ from ..stepping.data import InitialData
 from .course import Course, course_of
 from .estimates import (
     LOGARITHM,
+    THIN,
     cell_lead,
     drift_error,
     error_of_lead,
     seed_error,
     shape_errors,
     step_lead,
+    thin_front_error,
 )
 from .overshoot import overshoot
 from .seeds import seed_ratio
@@ -66,7 +68,7 @@ def _verdict(solution: Solution, scheme: Scheme, data: InitialData, settings: Se
         missed = solution.history.mass[0] == 0 and discretisation.model.initial.has_function
         return _NO_SEED if missed else ""
     run = _Examined(solution, scheme, data, settings, course)
-    doubts = [run.steps(), run.cells(), run.seed()]
+    doubts = [run.steps(), cells := run.cells(), run.seed()]
     # Leads add up before they turn into an error: a full domain hides each, but not their sum.
     error = error_of_lead(course, sum(doubt.lead for doubt in doubts))
     error += sum(doubt.error - error_of_lead(course, doubt.lead) for doubt in doubts)
@@ -78,9 +80,17 @@ def _verdict(solution: Solution, scheme: Scheme, data: InitialData, settings: Se
     named = [doubts[0], *(doubt for doubt in doubts[1:] if doubt.error > AIM)]
     causes, remedies = zip(*(doubt.words() for doubt in named), strict=True)
     size = "far" if error > 0.5 else f"about {5 * round(20 * error)}%"
+    (ratio, width), units = course.coarseness, ""
+    size += " off"
+    if ratio >= THIN and cells in named:
+        size += ", and maybe many times that" * (error <= 0.5)
+        units = (
+            f" But a front is only √(D/r) = {width:.2g} wide, and the cells are {ratio:,.0f} times "
+            "that: first check that D, r and the mesh have the same units."
+        )
     return (
-        f"The result of {solution.stats.scheme} is likely {size} off: {'; '.join(causes)}. "
-        f"Pass accuracy=0.01, or {', and '.join(remedies)}."
+        f"The result of {solution.stats.scheme} is likely {size}: {'; '.join(causes)}. "
+        f"Pass accuracy=0.01, or {', and '.join(remedies)}.{units}"
     )
 
 
@@ -131,12 +141,16 @@ class _Examined:
             return error_of_lead(course, lead(size)) + misplaced
 
         def words() -> tuple[str, str]:
+            (ratio, width), enough = course.coarseness, _largest(largest, error)
+            if ratio >= THIN * degree:  # the run has not seen how steep the front is
+                enough = min(enough, _rounded(degree * width))
             return (
                 f"the cells that the density reached are too coarse for degree {degree}",
-                f"refine them from edges of up to {largest:.2g} to {_largest(largest, error):g}",
+                f"refine them from edges of up to {largest:.2g} to {enough:g}",
             )
 
-        return Doubt(error(largest), lead(largest), words)
+        thin = thin_front_error(course, degree, self.solution.history)
+        return Doubt(max(error(largest), thin), lead(largest), words)
 
     def seed(self) -> Doubt:
         ratio = seed_ratio(self.data)
