@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import skfem
 from problems import coarse_on_purpose, interval, irregular, logistic, rectangle
 from ways import every_way, mass, run
 
@@ -19,6 +20,7 @@ from skfkpp import (
     radiotherapy,
     solve,
 )
+from skfkpp.model.problem import model_of
 
 pytestmark = coarse_on_purpose
 
@@ -120,6 +122,37 @@ def test_a_point_mass_that_would_be_denser_than_the_capacity_fills_a_ball():
     radius = (25 / np.pi) ** 0.5
     inside, outside = solution[0]([[9.1 + radius - 0.8, 9.1], [10.3, 10.3 + radius + 0.8]])
     assert (inside, outside) == (pytest.approx(2), 0)
+
+
+def sown(mesh, x, amount):
+    """Return a seed's density at the vertices, and the mass that each has."""
+    u = model_of(Problem(mesh, PointMass(x, amount))).initial.at_vertices
+    basis = skfem.Basis(mesh, mesh.elem())
+    return u, u * skfem.LinearForm(lambda v, w: v).assemble(basis)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3])
+def test_a_point_mass_of_a_few_cells_has_its_centre_at_its_place(dim):
+    mesh, rng = irregular(dim, 8), np.random.default_rng(dim)
+    for vertices in np.geomspace(1.2, 2**dim * 1.5, 6):
+        x, amount = 0.45 + 0.1 * rng.random(dim), vertices / 8**dim
+        u, masses = sown(mesh, x, amount)
+        assert 0 <= u.min() <= u.max() <= 1
+        assert masses.sum() == pytest.approx(amount, rel=1e-12)
+        assert mesh.p @ masses / amount == pytest.approx(x, abs=1e-6)
+
+
+def test_a_point_mass_at_a_wall_fills_half_a_ball():
+    mesh = rectangle((0, 10), (0, 20), 40, 80)
+    _, masses = sown(mesh, [0, 10.1], 8 * np.pi)
+    assert mesh.p @ masses / masses.sum() == pytest.approx([16 / (3 * np.pi), 10.1], abs=0.015)
+
+
+def test_a_point_mass_may_fill_its_vertex_exactly():
+    for cells in range(3, 30):
+        for k in (1, 2):
+            u, _ = sown(interval(cells), [k / cells], 1 / cells)
+            assert u == pytest.approx(np.eye(cells + 1)[k], abs=1e-12)
 
 
 def test_a_point_mass_spreads_like_the_heat_kernel():

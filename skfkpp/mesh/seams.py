@@ -64,13 +64,14 @@ def first_vertices(seams: Sequence[Seam], count: int) -> Indices:
     return levelled(np.arange(count), pairs, np.minimum)
 
 
-def distances_across(seams: Sequence[Seam], p: Array, x: Array) -> Array:
-    """Return the distance of some points from x, or from the nearest of its periodic images."""
-    squared = np.full(p.shape[1], np.inf)
-    for signs in product((-1, 0, 1), repeat=len(seams)):
+def offsets_across(seams: Sequence[Seam], p: Array, x: Array) -> Array:
+    """Return the vectors to some points from x, or from the nearest of its periodic images."""
+    found = p - x[:, None]
+    for signs in filter(any, product((-1, 0, 1), repeat=len(seams))):
         image = x + sum(sign * seam.shift for sign, seam in zip(signs, seams, strict=True))
-        np.minimum(squared, sum((a - c) ** 2 for a, c in zip(p, image, strict=True)), out=squared)
-    return np.sqrt(squared)
+        other = p - image[:, None]
+        np.copyto(found, other, where=np.einsum("in,in->n", other - found, other + found) < 0)
+    return found
 
 
 def seam_between(

@@ -11,15 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import skfem
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 
 from ..base.arrays import Array, Indices
 from ..base.errors import InputError
-from ..mesh.seams import Seam, distances_across, first_vertices
+from ..mesh.seams import Seam, first_vertices, offsets_across
 from .points import Points, centres
 
 #: How far outside a cell, relative to its size, a point may lie and still count as inside.
 TOLERANCE = 1e-9
+#: The steepest tilt of a ball, along an axis, that may bring its centre of mass to its place.
+TILT = 0.5
+#: A share of a mass that is left over by rounding, and fills no ball.
+ROUNDING = 1e-14
 
 #: Gives at points the highest density that a seed may have, and whether it spreads from there.
 Ground = Callable[[Points], tuple[Array, Array]]
@@ -30,7 +34,8 @@ class PointMass:
     """Initial or added data with exactly this mass, on any mesh.
 
     The mass goes to the corners of the cell that holds `x`. What would be denser than K there
-    fills a ball around `x` instead, unless there is no growth to crowd. Several seeds go in a list.
+    fills a ball around `x` instead, unless there is no growth to crowd. Away from walls, the centre
+    of mass is `x` in both cases. Several seeds go in a list.
 
     Parameters
     ----------
@@ -58,13 +63,14 @@ class Seeds(NamedTuple):
         """Return the density that is linear on each cell and holds them."""
         u, first = np.zeros(mesh.p.shape[1]), first_vertices(seams, mesh.p.shape[1])
         for x, amount in zip(self.places, self.amounts, strict=True):
-            distances = distances_across(seams, mesh.p, x)[first]
-            self._sow(u, _Site(mesh, first, x, distances), ground, amount)
+            offsets = offsets_across(seams, mesh.p, x)
+            distances = np.sqrt(np.einsum("in,in->n", offsets, offsets))[first]
+            self._sow(u, _Site(mesh, first, x, offsets, distances), ground, amount)
         return u[first]
 
     def _sow(self, u: Array, site: _Site, ground: Ground, amount: float) -> None:
         """Add one seed, looking at ever more of the mesh around it."""
-        mesh, _, x, distances = site
+        mesh, _, x, _, distances = site
         where = f"The PointMass of {self.name} at x = ({', '.join(f'{c:.6g}' for c in x)})"
         nearest = min(len(u) - 1, 2 * len(mesh.t))
         radius = np.partition(distances, nearest)[nearest] or distances.max()
@@ -102,11 +108,12 @@ def seeds_of(name: str, given: Any, mesh: skfem.Mesh) -> Seeds | None:
 
 
 class _Site(NamedTuple):
-    """A seed's place, and for each vertex the first that a seam joins it to, and its distance."""
+    """A seed's place, and for each vertex the first that a seam joins it to, and the way there."""
 
     mesh: skfem.Mesh
     first: Indices
     x: Array
+    offsets: Array
     distances: Array
 
 
@@ -114,11 +121,12 @@ class _Around:
     """The cells with a vertex within a radius, and their vertices numbered anew."""
 
     def __init__(self, site: _Site, radius: float) -> None:
-        mesh, first, _, distances = site
+        mesh, first, _, offsets, distances = site
         inside = distances <= radius
         self._centres = centres(mesh).within(np.flatnonzero(inside[mesh.t].any(axis=0)))
         self.vertices, t = np.unique(first[self._centres.vertices], return_inverse=True)
         self._t, self._radius = t.reshape(len(mesh.t), -1), radius
+        self._offsets = offsets[:, self.vertices]
         self._distances, self._corners = distances[self.vertices], mesh.p[:, self._centres.vertices]
         self._edges = np.moveaxis(self._corners[:, 1:] - self._corners[:, :1], -1, 0)
         self._volumes = np.abs(np.linalg.det(self._edges)) / factorial(mesh.dim())
@@ -144,11 +152,9 @@ class _Around:
         limits, spreads = (np.broadcast_to(a, (1, t.shape[1]))[0] for a in ground(self._centres))
         room = np.full(len(u), np.inf)
         np.minimum.at(room, t.ravel(), np.tile(limits, len(t)))
-        room, point = (
-            np.maximum(room - u, 0),
-            amount * np.bincount(corners, shares, len(u)) / masses,
-        )
-        if (point <= room).all():
+        room = np.clip(room - u, 0, amount / masses)
+        point = np.minimum(amount * np.bincount(corners, shares, len(u)) / masses, room)
+        if masses @ point >= (1 - ROUNDING) * amount:
             return point
         # The ball's edge is as wide as the cells, so that the data are continuous in the place.
         sizes = (factorial(len(t) - 1) * self._volumes) ** (1 / (len(t) - 1))
@@ -157,16 +163,62 @@ class _Around:
             @ (np.bincount(t.ravel(), np.tile(sizes, len(t))) / np.bincount(t.ravel()))[corners]
         )
         levels = _flooded(t[:, (spreads & (limits > 0)) | ~spreads[cell]], self._distances, corners)
-        point, room = np.minimum(point, room), np.minimum(room, amount / masses)
+        ball = _Ball(masses / amount, point, room, levels / width, self._offsets / width)
+        return ball.density(np.inf if is_all else float(self._radius / width))
 
-        def ball(radius: Any) -> Array:
-            return np.maximum(point, room * np.clip((radius - levels) / width, 0, 1))
 
-        widest = self._radius + width * is_all
-        if masses @ ball(widest) < amount:
+class _Ball(NamedTuple):
+    """Vertices that fill up from `least` to `most` as a radius passes their levels.
+
+    Lengths are in widths of the edge, and the masses are over the seed's.
+    """
+
+    masses: Array
+    least: Array
+    most: Array
+    levels: Array
+    offsets: Array
+
+    def density(self, known: float) -> Array | None:
+        """Return the seed, or None if it does not fit or needs vertices above the known level."""
+        if (radius := self._radius(self.levels, known)) is None:
             return None
-        radius: Any = brentq(lambda r: masses @ ball(r) - amount, 0, widest, xtol=1e-15 * width)
-        return ball(radius)
+        tilt = self._tilt(radius)
+        levels = self.levels + tilt @ self.offsets
+        radius = self._radius(levels, known * (1 - float(np.linalg.norm(tilt))))
+        return None if radius is None else self._filled(radius - levels)
+
+    def _filled(self, depths: Array) -> Array:
+        return np.maximum(self.least, self.most * np.clip(depths, 0, 1))
+
+    def _radius(self, levels: Array, widest: float) -> Any:
+        def excess(radius: float) -> float:
+            return float(self.masses @ self._filled(radius - levels)) - 1
+
+        widest = min(widest, levels[levels < np.inf].max() + 2)
+        return None if excess(widest) < 0 else brentq(excess, 0, widest, xtol=1e-15)
+
+    def _tilt(self, radius: float) -> Array:
+        """Return the slope of the levels at which the offsets have the mean 0.
+
+        A ball of a few vertices would else be up to a quarter of a cell from its place. What a
+        wall cuts off is not to be made up for, so the limit falls as the square of the cells' size.
+        """
+        is_open = (self.levels < np.inf) & (self.most > 0)
+        masses, least, most, levels, offsets = (values[..., is_open] for values in self)
+        slopes = np.vstack([np.ones(len(masses)), -offsets])
+
+        def convex(z: Array) -> tuple[float, Array]:
+            """Return a function of the radius and the tilt, with the moments' errors as slope."""
+            depths = z @ slopes - levels
+            u = np.clip(most * depths, least, most)
+            value = masses @ (u * (depths - u / (2 * most))) - z[0]
+            return value, slopes @ (masses * u) - np.eye(len(z))[0]
+
+        limit, dim = min(TILT, 1 / radius**2), len(offsets)
+        bounds = [(-np.inf, np.inf), *[(-limit, limit)] * dim]
+        start, exactly = np.append(radius, np.zeros(dim)), {"ftol": 0, "gtol": 1e-10}
+        return minimize(convex, start, jac=True, bounds=bounds, options=exactly).x[1:]
 
 
 def _flooded(t: Indices, heights: Array, start: Indices) -> Array:
