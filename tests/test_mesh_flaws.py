@@ -13,7 +13,7 @@ from scipy.spatial import Delaunay
 
 import skfkpp
 from skfkpp import AccuracyWarning, InputError
-from skfkpp.mesh import as_simplices, checks
+from skfkpp.mesh import as_simplices, checks, flaws, slivers
 from skfkpp.mesh.boxes import Boxes, curve_order
 
 both = pytest.mark.parametrize("dim", [2, 3])
@@ -237,6 +237,54 @@ def test_the_rays_from_many_islands_meet_a_bounded_number_of_faces_each(monkeypa
         assert verdict(mesh) == "sound"
         counts[-1] /= mesh.nelements
     assert counts[1] < 1.5 * counts[0]  # whole rays would make it 4
+
+
+def fans(dim, count):
+    """Return spokes that meet at a hub, or two leaning cones on one base."""
+    (x, y), i = disc(2 * count).p, np.arange(2 * count)
+    if dim == 2:
+        return mesh_of([x, y], [i[::2], i[1::2], np.full(count, len(i))])
+    p = np.column_stack([[x[:-1], y[:-1], 0 * i], [0.5, 0.3, 1], [-0.2, 0.1, -0.3]])
+    return mesh_of(p, [i, np.roll(i, 1), 0 * i + len(i), 0 * i + len(i) + 1])
+
+
+@both
+def test_thousands_of_faces_at_one_point_meet_a_bounded_number_each(dim, monkeypatch):
+    counts, pairs = [], Boxes.pairs
+
+    def counted(boxes):
+        for some in pairs(boxes):
+            counts.append(some.shape[1])
+            yield some
+
+    monkeypatch.setattr(Boxes, "pairs", counted)
+    mesh = disguised(fans(dim, 1500), 1)
+    assert verdict(mesh) == "sound"
+    assert sum(counts) < 150 * mesh.nelements  # by their boxes alone, over a thousand
+
+
+@both
+def test_one_faulty_cell_is_found_in_a_fan(dim):
+    mesh = fans(dim, 300)
+    t = mesh.t.copy()
+    if dim == 2:  # a cell lies across many spokes, or fills half of the gap between two
+        crossing = together(mesh, mesh_of([[0.5, 0.6, 0.6], [0.5, 0.7, 0.701]], [[0], [1], [2]]))
+        touching = together(mesh, mesh_of(mesh.p[:, [75, 76, -1]] / 2, [[0], [1], [2]]))
+    else:
+        crossing = together(mesh, box(3, 1, [0.75, 0.15, 0.49], 0.02))
+        t[:, 75] = mesh.p.shape[1] + np.arange(4)
+        touching = mesh_of(np.hstack([mesh.p, mesh.p[:, mesh.t[:, 75]]]), t)
+    assert [verdict(crossing), verdict(touching)] == ["overlap", "wall"]
+
+
+@pytest.mark.slow
+@both
+def test_groups_of_slivers_part_no_faces_that_meet(dim, monkeypatch):
+    monkeypatch.setattr(flaws, "CROWDED", 0)
+    monkeypatch.setattr(slivers, "SMALL", 2)
+    for kind, cases in CASES.items():
+        for case in cases.values():
+            assert [verdict(disguised(case(dim), seed)) for seed in range(3)] == [kind] * 3
 
 
 def sweep(quick, total):

@@ -7,17 +7,21 @@ for a closed surface inside another part.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .border import Faces, components, parts
 from .boxes import Boxes, curve_order
-from .volumes import determinants
+from .slivers import grouped
+from .volumes import chunks, determinants, face_normals
 
 #: A gap or an overlap below this share of a cell's height is what rounding in a file may leave.
 GAP = 1e-3
+#: Faces that have only this outer share in common are neighbours.
+RIM = 4 * GAP
+#: Boxes that overlap so many others each are those of slivers. Well-shaped faces have under ten.
+CROWDED = 32
 #: Faces that meet at less than this angle stand for one curved surface, meshed twice.
 GRAZING = np.radians(25)
 #: So many such pairs for each dimension make a seam. A few are left by any sliver that is removed.
@@ -66,7 +70,7 @@ def find_flaw(p: np.ndarray, t: np.ndarray, faces: Faces, folds: np.ndarray) -> 
         return Flaw(_FOLD.format(place(x[:, :-1, 0, deep])), overlaps=True)
 
     border = _Border(p, faces)
-    found = [border.meetings(*pairs) for pairs in border.near_pairs()]
+    found = [border.meetings(*pairs) for pairs in border.near_pairs() if pairs.size]
     crossing, flush, skew, grazing = (
         np.hstack([np.empty((2, 0), dtype=int), *(some[kind] for some in found)])
         for kind in range(4)
@@ -101,7 +105,7 @@ class _Border:
         self.noise = 64 * np.finfo(float).eps * (1 + np.abs(p).max() / np.ptp(p, axis=1).max())
         self.faces = faces.some(curve_order(unit.take(faces.corners[:-1], axis=1).sum(axis=1)))
         self.x = x = unit.take(self.faces.corners, axis=1)
-        normals = _normals(x[:, :-1])
+        normals = face_normals(x[:, :-1])
         self.areas = np.sqrt(_dot(normals, normals))
         heights = _dot(normals, x[:, 0] - x[:, -1]) / self.areas
         self.normals, self.heights = normals * (np.sign(heights) / self.areas), np.abs(heights)
@@ -113,16 +117,32 @@ class _Border:
         smaller = np.where(np.less(*self.areas[pairs]), *pairs)
         return self.p[:, self.faces.corners[:-1, np.unique(smaller)]]
 
-    def near_pairs(self) -> Iterator[np.ndarray]:
-        """Yield the pairs of faces that may have more in common than their rims."""
-        inset = GAP * (4 * (self.high - self.low) - self.heights * np.abs(self.normals))
-        for pairs in Boxes(self.low + inset, self.high - inset).pairs():
-            # Most are neighbours on a smooth surface.
-            a, b = (self.faces.corners[:-1].take(side, axis=1) for side in pairs)
-            common = (a[:, None] == b).sum(axis=(0, 1), dtype=np.int8)
-            smooth = _dot(*(self.normals.take(side, axis=1) for side in pairs)) > 0
-            if (others := (common < len(a) - 1) | (common < len(a)) & ~smooth).any():
-                yield pairs[:, others]
+    def near_pairs(self) -> list[np.ndarray]:
+        """Return batches of the pairs of faces that may have more in common than their rims."""
+        inset = RIM * (self.high - self.low) - GAP * self.heights * np.abs(self.normals)
+        box = self.low + inset, self.high - inset
+        found, allowed = [], CROWDED * len(self.areas)
+        for pairs in Boxes(*box).pairs():
+            if (allowed := allowed - pairs.shape[1]) < 0:
+                return self._pairs_of_slivers(box)
+            found.append(self._unless_neighbours(pairs))
+        return found
+
+    def _pairs_of_slivers(self, box: tuple[np.ndarray, np.ndarray]) -> list[np.ndarray]:
+        thickness, count = (GAP * self.heights + self.noise) * self.normals, len(self.areas)
+        faces, groups = grouped(self.x[:, :-1], RIM, thickness)
+        # With its group as a further coordinate, a box overlaps none of another.
+        boxes = Boxes(*(np.vstack([ends[:, faces], groups]) for ends in box))
+        found = [[count, 1] @ self._unless_neighbours(faces[pairs]) for pairs in boxes.pairs()]
+        keys = np.unique(np.concatenate([np.empty(0, dtype=int), *found]))
+        return [np.array(np.divmod(keys[some], count)) for some in chunks(len(keys))]
+
+    def _unless_neighbours(self, pairs: np.ndarray) -> np.ndarray:
+        """Leave out the neighbours on a smooth surface, which most pairs are."""
+        a, b = (self.faces.corners[:-1].take(side, axis=1) for side in pairs)
+        common = (a[:, None] == b).sum(axis=(0, 1), dtype=np.int8)
+        smooth = _dot(*(self.normals.take(side, axis=1) for side in pairs)) > 0
+        return pairs[:, (common < len(a) - 1) | (common < len(a)) & ~smooth]
 
     def meetings(self, a: np.ndarray, b: np.ndarray) -> list[np.ndarray]:
         """Sort out the pairs of faces that meet.
@@ -150,7 +170,7 @@ class _Border:
         weights, slack = np.empty((dim, dim, len(a))), np.empty((dim, 1, len(a)))
         for k in range(dim):
             rim = [ours[:, (k + i) % dim] for i in range(1, dim)]
-            inward = _normals(np.stack([*rim, rim[0] + normals], axis=1))
+            inward = face_normals(np.stack([*rim, rim[0] + normals], axis=1))
             inward /= _dot(inward, ours[:, k] - rim[0])
             weights[k] = _dot(inward[:, None], theirs - rim[0][:, None])
             slack[k] = GAP + self.noise * np.abs(inward).sum(axis=0)
@@ -270,15 +290,6 @@ class _View(NamedTuple):
         # Between structured meshes, edges may pass through edges alone. Their middle does not.
         middle = points.sum(axis=1, keepdims=True) / np.maximum(through.sum(axis=0), 1)
         return np.any((np.hstack([points, middle]) > self.slack).all(axis=0), axis=0)
-
-
-def _normals(x: np.ndarray) -> np.ndarray:
-    """Return a normal of each face ``(dim, dim, n)``, as long as (dim - 1)! times its measure."""
-    a = x[:, 1] - x[:, 0]
-    if len(x) == 2:
-        return np.array([a[1], -a[0]])
-    b = x[:, 2] - x[:, 0]
-    return np.array([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -24,6 +24,15 @@ def determinants(e: np.ndarray) -> np.ndarray:
     return (b * w - c * v) * e[2, 0] + (c * u - a * w) * e[2, 1] + (a * v - b * u) * e[2, 2]
 
 
+def face_normals(x: np.ndarray) -> np.ndarray:
+    """Return a normal of each face ``(dim, dim, n)``, as long as (dim - 1)! times its measure."""
+    a = x[:, 1] - x[:, 0]
+    if len(x) == 2:
+        return np.array([a[1], -a[0]])
+    b = x[:, 2] - x[:, 0]
+    return np.array([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])
+
+
 def orientation(x: np.ndarray) -> np.ndarray:
     """Return the sign of each simplex's volume, or 0 where it is lost in rounding.
 
