@@ -28,7 +28,7 @@ class ConvergenceError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """A result is likely more than about 10% off, or a mesh was straightened."""
+    """A result is likely more than about 10% off, or a mesh has a flaw or was straightened."""
 
 
 #: The modules that a warning looks past. Our context managers are called by the second.
@@ -59,6 +59,11 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def point_text(x: Iterable[float]) -> str:
+    """Return a point's coordinates, for a message. Those on a map need seven digits."""
+    return f"({', '.join(f'{c:.7g}' for c in x)})"
 
 
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:

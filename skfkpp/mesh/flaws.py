@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.errors import point_text
 from .border import Faces, components, parts
 from .boxes import Boxes, curve_order
 from .slivers import grouped
@@ -53,8 +54,8 @@ _WALL = (
 
 def place(x: np.ndarray) -> str:
     """Return the middle of the first of some cells ``(dim, corners, cells)``, and their number."""
-    where = ", ".join(f"{value:.6g}" for value in x[:, :, 0].mean(axis=1))
-    return f"({where})" + (f" (and {x.shape[2] - 1} more)" if x.shape[2] > 1 else "")
+    where = point_text(x[:, :, 0].mean(axis=1))
+    return where + (f" (and {x.shape[2] - 1} more)" if x.shape[2] > 1 else "")
 
 
 def wall(x: np.ndarray) -> Flaw:

@@ -11,7 +11,7 @@ import skfem
 from scipy.spatial import KDTree
 
 from ..base.arrays import Array, Indices
-from ..base.errors import InputError
+from ..base.errors import InputError, point_text
 from .descent import faces_within
 from .simplices import Simplices
 from .twins import levelled
@@ -131,11 +131,9 @@ def _images(p: Array, vertices: Indices, tolerance: float, fault: str) -> tuple[
     shift = p[:, second].min(axis=1) - p[:, first].min(axis=1)
     distances, nearest = KDTree(p[:, second].T).query(p[:, first].T + shift)
     if distances.max() > tolerance:
-        by, where = (
-            ", ".join(f"{c:.6g}" for c in x) for x in (shift, p[:, first[distances.argmax()]])
-        )
+        by, where = point_text(shift), point_text(p[:, first[distances.argmax()]])
         raise InputError(
-            f"{fault} by a translation: moved by ({by}), the vertex at ({where}) misses the other "
+            f"{fault} by a translation: moved by {by}, the vertex at {where} misses the other "
             f"side's by {distances.max():.3g}. {REMEDY}"
         )
     return second[nearest][np.searchsorted(first, vertices[0])], shift

@@ -88,10 +88,11 @@ def as_simplices(mesh: Any) -> Simplices:
 
 def note_checked(mesh: skfem.Mesh) -> None:
     """Spare `as_simplices` its work on simplices that were checked, or are sound as made."""
-    kept(mesh)["simplices"] = _unchanged(mesh)
+    kept(mesh)["simplices"] = unchanged(mesh)
 
 
-def _unchanged(mesh: skfem.Mesh) -> Simplices:
+def unchanged(mesh: skfem.Mesh) -> Simplices:
+    """Return a mesh of simplices with the maps from itself."""
     same = sparse.eye_array(mesh.p.shape[1], format="csr")
     return Simplices(mesh, np.arange(mesh.nelements), same)
 
@@ -107,7 +108,7 @@ def _convert(mesh: skfem.Mesh) -> Simplices:
         mesh.affine and used.all()
     ):
         check_simplices(mesh.p, mesh.t)
-        return _unchanged(mesh)
+        return unchanged(mesh)
 
     result = split(mesh.p, [replace(block, corners=block.corners.astype(np.int64))])
     subdomains = {

@@ -17,6 +17,7 @@ from ..mesh.simplices import Simplices
 from .boundary import Condition, Flux
 from .coefficients import Coefficient
 from .named import named_facets
+from .periodic import face_keys
 from .points import Points
 
 
@@ -68,10 +69,8 @@ def named_borders(boundary: Any, simplices: Simplices) -> list[Border]:
 def whole_border(condition: Condition, simplices: Simplices, seams: list[Seam]) -> list[Border]:
     """Return the border of all walls that are not periodic, if there are any."""
     cells, opposite = faces_of(simplices.mesh, simplices.mesh.boundary_facets())
-    joined = [4 * seam.cells.astype(np.int64) + seam.corners[:, -1] for seam in seams]
-    is_wall = ~np.isin(
-        4 * cells.astype(np.int64) + opposite, np.concatenate([[], *map(np.ravel, joined)])
-    )
+    joined = [face_keys(seam.cells, seam.corners[:, -1]).ravel() for seam in seams]
+    is_wall = ~np.isin(face_keys(cells, opposite), np.concatenate([[], *joined]))
     faces = cells[is_wall], opposite[is_wall]
     return [_border("the boundary", condition, faces, simplices)] if is_wall.any() else []
 

@@ -61,8 +61,8 @@ class Coefficient:
         Whether it is constant on each cell.
     at_vertices : ndarray or None
         Its values at the vertices, if it is linear between them and constant in time.
-    varies : bool
-        Whether it has a function that depends on the time.
+    has_function, varies : bool
+        Whether it has a function, and one that depends on the time.
     switches : list of float
         The times after 0 at which a `Schedule` in it switches, ascending.
     """

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import InputError
+from ..base.errors import InputError, point_text
 from .points import Points
 
 #: Beside numbers, D may be a tensor and K infinite.
@@ -84,10 +84,10 @@ class Demands:
         for demand, met in demands:
             if not met.all():
                 q, n = np.argwhere(~met)[0][-2:]
-                where = ", ".join(f"{x:.6g}" for x in points.x[:, q, n])
+                where = point_text(points.x[:, q, n])
                 when = "" if t is None else f" and t = {t:.6g}"
                 raise InputError(
-                    f"{self.name} is {values[..., q, n].tolist()} at x = ({where}){when}. "
+                    f"{self.name} is {values[..., q, n].tolist()} at x = {where}{when}. "
                     f"Make it {demand} everywhere."
                 )
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..base.arrays import Array, Indices
-from ..base.errors import InputError, warn_accuracy
+from ..base.errors import InputError, point_text, warn_accuracy
 from ..mesh.image import Image, extents, to_grid
 from ..mesh.overlaps import overlaps
 from .coefficients import Reader, reader_of
@@ -48,10 +48,10 @@ class CellMeans:
     def __call__(self, points: Points, t: float) -> Array:
         """Return the values in the points' cells. An image for one region need cover no other."""
         if len(self._uncovered) and (missed := np.isin(points.cells, self._uncovered)).any():
-            where = ", ".join(f"{x:.7g}" for x in points.x[:, 0, missed.argmax()])
+            where = point_text(points.x[:, 0, missed.argmax()])
             spans = extents(self._image, points.mesh.p)
             raise InputError(
-                f"The image has no data at x = ({where}), in the mesh. {spans} Check that "
+                f"The image has no data at x = {where}, in the mesh. {spans} Check that "
                 "both have the same coordinates and units. Fill voxels that are NaN, or leave "
                 "them out of the mesh."
             )

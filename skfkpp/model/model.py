@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import skfem
-from scipy import sparse
 
 from ..base.arrays import Array
 from ..mesh.data import PointData
 from ..mesh.descent import faces_within
 from ..mesh.seams import Seam
-from ..mesh.simplices import Simplices
+from ..mesh.simplices import Simplices, unchanged
 from .borders import Border
 from .coefficients import Coefficient
 from .events import Event
@@ -112,9 +111,8 @@ class Model(NamedTuple):
             spreads = (np.trace(diffusion) if diffusion.ndim == 4 else diffusion) > 0
             return np.where(counts, capacity, np.inf), spreads
 
-        mesh, u = self.mesh, PointData(seeds.at_vertices(self.mesh, self.seams, ground))
-        own = Simplices(mesh, np.arange(mesh.nelements), sparse.eye_array(len(u), format="csr"))
-        return Coefficient(seeds.name, u, own, "not negative", "never")
+        u = PointData(seeds.at_vertices(self.mesh, self.seams, ground))
+        return Coefficient(seeds.name, u, unchanged(self.mesh), "not negative", "never")
 
     def on(self, step: Simplices) -> Model:
         """Return the same problem on a refinement of its mesh."""

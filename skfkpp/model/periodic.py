@@ -19,19 +19,19 @@ def seams_of(
     periodic: Any, mesh: skfem.Mesh, walls: Iterable[tuple[Indices, Indices]]
 ) -> list[Seam]:
     """Return the seam of each pair of names. The `walls` are the faces that have a condition."""
-    taken = {"a condition": np.concatenate([[], *(_keys(*faces) for faces in walls)])}
+    taken = {"a condition": np.concatenate([[], *(face_keys(*faces) for faces in walls)])}
     seams = []
     for pair in _pairs(periodic):
         sides = []
         for name in pair:
             sides.append(faces := faces_of(mesh, named_facets(mesh, name)))
             for other, keys in taken.items():
-                if np.isin(_keys(*faces), keys).any():
+                if np.isin(face_keys(*faces), keys).any():
                     raise InputError(
                         f"The periodic boundary {name!r} has faces that also have {other}. A face "
                         "is in one periodic pair or has one condition; remove the other."
                     )
-            taken[f"a partner, as part of {name!r}"] = _keys(*faces)
+            taken[f"a partner, as part of {name!r}"] = face_keys(*faces)
         seams.append(seam_between(mesh, (str(pair[0]), str(pair[1])), sides))
     return seams
 
@@ -51,5 +51,6 @@ def _pairs(periodic: Any) -> list[Any]:
     return list(periodic)
 
 
-def _keys(cells: Indices, opposite: Indices) -> Indices:
+def face_keys(cells: Indices, opposite: Indices) -> Indices:
+    """Return a number for each face, given as `faces_of` has them."""
     return 4 * cells.astype(np.int64) + opposite

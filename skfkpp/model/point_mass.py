@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize
 
 from ..base.arrays import Array, Indices
-from ..base.errors import InputError
+from ..base.errors import InputError, point_text
 from ..mesh.seams import Seam, first_vertices, offsets_across
 from .points import Points, centres
 
@@ -71,7 +71,7 @@ class Seeds(NamedTuple):
     def _sow(self, u: Array, site: _Site, ground: Ground, amount: float) -> None:
         """Add one seed, looking at ever more of the mesh around it."""
         mesh, _, x, _, distances = site
-        where = f"The PointMass of {self.name} at x = ({', '.join(f'{c:.6g}' for c in x)})"
+        where = f"The PointMass of {self.name} at x = {point_text(x)}"
         nearest = min(len(u) - 1, 2 * len(mesh.t))
         radius = np.partition(distances, nearest)[nearest] or distances.max()
         while True:

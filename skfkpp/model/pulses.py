@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from math import floor, log10
+from math import ceil, floor, log2, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -90,7 +90,9 @@ def _scanned(read: Callable[[float], Array], times: Array) -> tuple[Changes, flo
     is_moving, tried = len(jumps) - len(major) > MOST_MINOR, np.flatnonzero(others)
     with suppress(Exception):
         tried = tried[:: 1 + len(tried) // TRIED]
-        is_moving = is_moving or any(_has_jump(read, *times[k : k + 2]) for k in tried)
+        is_moving = is_moving or any(
+            _narrowed(read, times[k], times[k + 1], HALVINGS, np.max) for k in tried
+        )
     swing = t_end * spread / others.sum() if others.sum() > SWINGS * spread > 0 else np.inf
     kept = major if is_moving else [t for t, _ in jumps]
     shortest = np.diff(major).min(initial=swing)
@@ -124,35 +126,34 @@ def _jump(
     read: Callable[[float], Array], start: float, end: float, t_end: float
 ) -> tuple[float, int] | None:
     """Return the time of a jump in a step and the number of its points; None if it is smooth."""
-    first, last = read(start), read(end)
-    whole = _change(first, last).mean()
-    while end - start > PLACED * t_end:
-        middle = read(t := (start + end) / 2)
-        early, late = _change(first, middle).mean(), _change(middle, last).mean()
-        if max(early, late) < KEPT * whole:
-            return None
-        start, end, first, last = (
-            (start, t, first, middle) if early >= late else (t, end, middle, last)
-        )
-    change = _change(first, last)
+    halvings = ceil(log2((end - start) / (PLACED * t_end)))
+    if (found := _narrowed(read, start, end, halvings, np.mean)) is None:
+        return None
+    end, change = found
     # The time that the user wrote is a round one.
     rounded = round(float(end), -floor(log10(100 * PLACED * t_end)))
     return rounded, int((change > KEPT * change.max()).sum())
 
 
-def _has_jump(read: Callable[[float], Array], start: float, end: float) -> bool:
-    """Tell whether any one value jumps in a step."""
+def _narrowed(
+    read: Callable[[float], Array],
+    start: float,
+    end: float,
+    halvings: int,
+    size: Callable[[Array], float],
+) -> tuple[float, Array] | None:
+    """Halve a step towards its change. Return its end and that change, or None if it fades."""
     first, last = read(start), read(end)
-    whole = _change(first, last).max()
-    for _ in range(HALVINGS):
+    whole = size(_change(first, last))
+    for _ in range(halvings):
         middle = read(t := (start + end) / 2)
-        early, late = _change(first, middle).max(), _change(middle, last).max()
+        early, late = size(_change(first, middle)), size(_change(middle, last))
         if max(early, late) < KEPT * whole:
-            return False
+            return None
         start, end, first, last = (
             (start, t, first, middle) if early >= late else (t, end, middle, last)
         )
-    return True
+    return end, _change(first, last)
 
 
 def _pulses(changes: Array, times: Array) -> list[Pulse]:

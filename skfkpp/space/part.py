@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from ..algebra.team import Team
 from ..base.arrays import Array, Indices
-from ..base.errors import InputError
+from ..base.errors import InputError, point_text
 from ..mesh.kept import Kept, kept
 from ..mesh.seams import Seam, first_vertices
 from ..mesh.split import simplex_mesh
@@ -160,9 +160,9 @@ class Part:
         """Return the vertex nearest to each point of the slivers along a curved wall."""
         distances, vertices = KDTree(self.mesh.p.T).query(x.T)
         if distances.max() > self.diameters.max():
-            where = ", ".join(f"{c:.6g}" for c in x[:, distances.argmax()])
+            where = point_text(x[:, distances.argmax()])
             raise InputError(
-                f"The field does not cover the point ({where}) of the new mesh. Wrap it as "
+                f"The field does not cover the point {where} of the new mesh. Wrap it as "
                 "lambda x: field(x, outside=0)."
             )
         return self.mesh.p[:, vertices]

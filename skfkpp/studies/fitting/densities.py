@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...algebra.team import Team
 from ...base.arrays import Array
-from ...base.errors import InputError
+from ...base.errors import InputError, point_text
 from ...model.problem import Problem
 from ...results.field import Field, whole
 from ...space.part import Part
@@ -63,10 +63,10 @@ class Densities(Observation):
                 f"Give points of shape ({mesh.dim()}, n)."
             )
         if (missed := Part(mesh, Team(), reorder=False).locate(gauge.x)[0] < 0).any():
-            where = ", ".join(f"{c:.6g}" for c in gauge.x[:, missed.argmax()])
+            where = point_text(gauge.x[:, missed.argmax()])
             raise InputError(
                 f"{missed.sum()} of the {len(missed)} points at t = {self.t:g} are outside the "
-                f"mesh, such as ({where}). Leave them out, or check their units."
+                f"mesh, such as {where}. Leave them out, or check their units."
             )
         return gauge
 

@@ -18,7 +18,7 @@ from scipy.special import logit
 from ...base.arrays import Array, Indices
 from ...base.errors import InputError
 from ...mesh.image import Image, require_image, to_world
-from ...model.points import Points
+from ...model.points import centres
 from ...model.problem import Problem, model_of
 from ...results.field import Field
 from ...run.settings import checked_number
@@ -100,7 +100,7 @@ class _InPieces(Gauge):
         self.pieces: Indices | None = None
         if walls.any():
             labels = _halved(middles, HALVINGS[image.dim - 1])
-            self.pieces = labels[_nearest(middles, self.x)]
+            self.pieces = labels[KDTree(middles.T).query(self.x.T)[1]]
             sizes = self.voxel / image.spacing[axes[walls]] / STAIRCASE[image.dim - 1]
             self.areas = np.bincount(labels, sizes)
         self.least_noise = float(np.sqrt(np.mean(image.spacing**2) / 12))  # of rounding to voxels
@@ -160,8 +160,7 @@ class _InPieces(Gauge):
             found, everywhere = voxels_in(mesh, self.image), np.zeros(self.image.values.size, int)
             everywhere[found[0]] = found[1]
             cells = everywhere[self.voxels]
-        centres = Points(mesh, cells, mesh.t[:, cells], np.full((len(mesh.t), 1), 1 / len(mesh.t)))
-        return model_of(problem).capacity(centres, self.t)[0]
+        return model_of(problem).capacity(centres(mesh).within(cells), self.t)[0]
 
     def _radius(self, count: float) -> float:
         """Return the radius of a ball as large as so many voxels."""
@@ -191,8 +190,3 @@ def _halved(x: Array, times: int) -> Indices:
     for label, group in enumerate(groups):
         labels[group] = label
     return labels
-
-
-def _nearest(targets: Array, x: Array) -> Indices:
-    """Return the nearest of the targets to each point."""
-    return KDTree(targets.T).query(x.T)[1]

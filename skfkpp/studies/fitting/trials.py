@@ -31,8 +31,6 @@ class Trials:
 
     Attributes
     ----------
-    count : int
-        The runs that have been used.
     failures : list of str
         What went wrong in those that failed.
     """
