@@ -7,6 +7,8 @@ from problems import ALL, bump, coarse_on_purpose, corpus, interval, irregular, 
 
 import skfkpp
 from skfkpp import Dirichlet, Problem, fibre_tensor, solve
+from skfkpp.model.points import centres
+from skfkpp.model.problem import model_of
 
 MESH = rectangle((0, 1), (0, 1), 4, 3).with_subdomains(
     {"west": lambda x: x[0] < 0.5, "east": lambda x: x[0] > 0.5}
@@ -52,6 +54,30 @@ def test_fibre_tensor():
     np.testing.assert_allclose(by_cell, np.dstack([tensor, np.diag([1, 2]), np.eye(2)]))
     by_function = fibre_tensor(lambda x: [3 + 0 * x[0], 4], along=5, across=1)
     assert final(diffusion=by_function).error(final(diffusion=tensor)) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("direction", "along", "message"),
+    [
+        ([1, 0], {"west": 1, "east": 2}, "for each region or time"),
+        ([1, 0], skfkpp.Schedule({0: 1, 1: 2}), "for each region or time"),
+        (np.ones((2, 24)), lambda x: x[0], "24 places beside a function"),
+        (lambda x: x, np.ones(24), "24 places beside a function"),
+        (np.ones((24, 2)), np.ones(20), "24 places beside others at 20"),
+    ],
+)
+def test_fibres_in_forms_that_do_not_mix_are_refused(direction, along, message):
+    with pytest.raises(skfkpp.InputError, match=message):
+        fibre_tensor(direction, along, 0.1)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_rows_of_vectors_are_read_alike_at_as_many_points_as_they_have_components(dim):
+    mesh = irregular(dim, 2)
+    mesh = mesh.with_subdomains({"all": np.arange(mesh.nelements), "few": np.arange(dim)})
+    velocity = dict.fromkeys(["all", "few"], lambda x: (x + 1).T)
+    read = model_of(Problem(mesh, 0.5, velocity=velocity)).velocity
+    assert read(centres(mesh))[:, 0] == pytest.approx(mesh.p[:, mesh.t].mean(axis=1) + 1)
 
 
 @pytest.mark.parametrize("scheme", ALL)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..mesh.data import PointData
 from ..mesh.image import Image, share_a_grid
 from .demands import stacked
 from .functions import takes_time
+from .schedule import Schedule
 
 
 def fibre_tensor(
@@ -36,13 +37,15 @@ def fibre_tensor(
     -------
     ndarray, Image or callable
         ``across · I + (along - across) · a aᵀ`` with a the unit direction, for `Problem`'s
-        `diffusion`. It is a function or an image if an argument is one.
+        `diffusion`. It is a function or an image if an argument is one; the others are then
+        such too, or constant.
     """
     given = direction, along, across
     if images := [part for part in given if isinstance(part, Image)]:
         grid, dim = images[0], images[0].dim
         tensors = fibre_tensor(*map(_by_voxel, given, [grid] * 3, [(dim,), (), ()]))
         return grid.with_values(tensors.transpose(2, 0, 1).reshape(*grid.shape, dim, dim))
+    _check_forms(given)
     if any(callable(part) and takes_time(part) for part in given):
         return lambda x, t: fibre_tensor(*(_read(part, x, t) for part in given))
     if any(map(callable, given)):
@@ -60,6 +63,25 @@ def fibre_tensor(
     identity = np.eye(len(a)).reshape(len(a), len(a), *[1] * (a.ndim - 1))
     tensor = np.multiply(across, identity) + np.subtract(along, across) * a[:, None] * a
     return np.asarray(tensor).view(PointData) if isinstance(direction, PointData) else tensor
+
+
+def _check_forms(given: tuple[Any, ...]) -> None:
+    """Refuse parts that have no points in common."""
+    if any(isinstance(part, Mapping | Schedule) for part in given):
+        raise InputError(
+            "fibre_tensor takes no dict or Schedule. Call it for each region or time, as in "
+            "{'white': fibre_tensor(...), 'grey': 0.1}."
+        )
+    counts = set()
+    for part, axes in zip(given, (1, 0, 0), strict=True):
+        if not callable(part) and (values := stacked(part)).ndim > axes:
+            counts.add(values.shape[0 if len(values) > 3 else -1])
+    if len(counts := counts - {1}) + any(map(callable, given)) > 1:
+        raise InputError(
+            f"fibre_tensor has values at {max(counts)} places beside "
+            f"{'a function' if len(counts) == 1 else f'others at {min(counts)}'}. Give all that "
+            "vary as functions, or all as arrays with a value for each cell."
+        )
 
 
 def _by_voxel(part: Any, grid: Image, shape: tuple[int, ...]) -> Array:

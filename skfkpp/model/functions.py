@@ -49,9 +49,12 @@ class Function:
         """Return the values, with the points along the last two axes."""
         dim, *grid = points.x.shape
         x = points.x.reshape(dim, -1)
+        if x.shape[1] == dim > 1 and len(self._demands.shapes) > 1:
+            # With as many points as components, no shape would tell which axis is which.
+            return self(points.at(points.weights.repeat(2, axis=1)), t)[..., ::2, :]
         values, count = self._evaluate(x.copy(), t), x.shape[1]  # the function may write to x
         for shape in self._demands.shapes:
-            if shape and values.shape == (count, *shape) != (*shape, count):
+            if shape and values.shape == (count, *shape):
                 values = np.moveaxis(values, 0, -1)
             if shape and values.shape in (shape, (*shape, 1)):
                 return values.reshape(*shape, 1, 1)
