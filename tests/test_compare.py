@@ -197,3 +197,12 @@ def test_a_scheme_that_refuses_the_data_leaves_the_other_rows(tmp_path):
     result.to_csv(tmp_path / "a.csv")
     with pytest.raises(skfkpp.InputError, match="initial reaches"):
         skfkpp.compare(problem, ["cg-logit", "dg-logit"], **steps)
+
+
+def test_a_run_that_is_refused_on_its_way_keeps_its_row():
+    problem = skfkpp.Problem(interval(4).mesh, 0.5, source=lambda x, t: 9.0 * (t > 0.25))
+    comparison = skfkpp.compare(problem, ["cg-u", "cg-logit"], t_end=1, dt=0.125)
+    row = comparison["cg-logit"]
+    assert (comparison["cg-u"].t, row.t, row.solution.final.time) == (1, 0.25, 0.25)
+    assert row.failure.endswith("The run reached t = 0.25.")
+    assert f"cg-logit: {row.failure}" in " ".join(repr(comparison).split())

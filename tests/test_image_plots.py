@@ -44,7 +44,7 @@ def test_a_result_lies_over_its_scan_in_three_planes(affine):
 
 def test_a_map_has_north_up():
     image = Image([[1, 2, 3], [4, 5, 6]], [[0, 10, 105], [-10, 0, 215], [0, 0, 1]])
-    ax = image.plot(unit="m", label="cover", cmap="Greens")
+    ax = image.plot(units={"x": "m"}, label="cover", cmap="Greens")
     assert shown(ax.images[0], (125, 215))[0] == 3
     assert (ax.get_xlim(), ax.get_ylim(), ax.get_ylabel()) == ((100, 130), (200, 220), "y (m)")
 

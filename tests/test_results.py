@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from problems import ALL, bump, exact_wave, interval, irregular, logistic, rectangle, step
 
-from skfkpp import Problem, solve
+from skfkpp import InputError, Problem, load, solve
 from skfkpp.algebra.direct import factorise
 from skfkpp.stepping.equation import StepEquation
 from skfkpp.stepping.stepper import StepFailure
@@ -198,3 +198,23 @@ def test_what_is_sought_on_the_wrong_object_is_pointed_to():
     ]:
         with pytest.raises(AttributeError, match=hint):
             getattr(owner, name)
+
+
+def test_slips_with_a_result_name_the_remedy(tmp_path):
+    line, square = (
+        solve(Problem(mesh, 0.1), "cg-u", t_end=0.1, dt=0.1)
+        for mesh in (interval(2), irregular(2, 2))
+    )
+    for slip, words in [
+        (lambda: line.final.error(line), "solution.final"),
+        (lambda: line.final.error(lambda x, t: x[0]), "x alone"),
+        (lambda: line.final.error(square.final), "1D, and the other 2D"),
+        (lambda: load(None), "no file"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            slip()
+    with pytest.raises(TypeError, match=r"solution.at\(0.1\)"):
+        line[0.1]
+    with pytest.warns(UserWarning, match="despite its name"):
+        line.save(tmp_path / "run.vtu")
+    assert load(tmp_path / "run.vtu").final.time == 0.1

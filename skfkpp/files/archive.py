@@ -63,7 +63,7 @@ def peek(path: Path, *prefixes: str) -> Archive:
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[Archive]:
     """Give a file's contents. Whatever the block finds missing or misshapen is the file's fault."""
-    if not Path(path).expanduser().is_file():
+    if not (isinstance(path, str | os.PathLike) and Path(path).expanduser().is_file()):
         raise InputError(f"There is no file {path}. Check the path.")
     try:
         with zipfile.ZipFile(Path(path).expanduser()) as file:

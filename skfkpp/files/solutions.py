@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algebra.team import Team
 from ..base.arrays import Array
-from ..base.errors import InputError
+from ..base.errors import InputError, warn
 from ..base.stats import Stats
 from ..forms.variables import VARIABLES
 from ..mesh.split import simplex_mesh
@@ -32,6 +32,12 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"{path} is named like an image, and a solution is saved as a .npz archive. For an "
             "image, write solution.final.to_image(like).save(path)."
+        )
+    if str(path).lower().endswith((".vtu", ".vtk", ".pvd", ".xdmf", ".csv")):
+        warn(
+            f"{path} will be a .npz archive despite its name, which only skfkpp.load reads. For "
+            "ParaView, solve with output='name.pvd'. For a table, write solution.history.to_csv.",
+            UserWarning,
         )
     archive = pack(solution)
     piecewise(solution.final).space.team.once(

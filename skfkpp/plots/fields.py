@@ -54,7 +54,7 @@ def plot_solution(solution: Solution, ax: Axes | None, **options: Any) -> Axes:
 def plot_over(field: Field, scan: Image, ax: Any, **options: Any) -> Any:
     """Draw a field on the grid of a scan, over that scan."""
     function, units = piecewise(field), take_units(options)
-    own: dict[str, Any] = {"label": _label(function, units), "unit": units.x}
+    own: dict[str, Any] = {"label": _label(function, units), "units": units}
     if not function.is_a_time:
         own |= {"fades": True, "caption": units.moment(field.time)}
     return plot_image(field.to_image(scan, outside=np.nan), scan, ax, **(own | options))

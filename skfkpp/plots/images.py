@@ -54,7 +54,6 @@ def plot_image(
     fades: bool = False,
     at: ArrayLike | None = None,
     levels: Sequence[float] = (),
-    unit: str | None = None,
     label: str = "",
     colorbar: bool = True,
     caption: str = "",
@@ -70,7 +69,7 @@ def plot_image(
     known = np.isfinite(image.values)
     weights = np.where(known, np.abs(image.values * 1.0) if fades or scan is None else 1, 0)
     views = [_view(image, plane) for plane in _planes(image, weights, at)]
-    unit = take_units(options).x or unit or image.header.get("unit", "unknown")
+    unit = take_units(options).x or image.header.get("unit", "unknown")
     style = with_one_norm(options, image.values[known] * 1.0 if known.any() else np.arange(2.0))
     with _panels(ax, views) as panels:
         for panel, view in zip(panels, views, strict=True):

@@ -38,6 +38,11 @@ def distance(
     With `overhang`, points outside the mesh of the `other` count as no difference.
     """
     space, part = own.space, own.space.part
+    if isinstance(other, Piecewise) and other.space.dim != space.dim:
+        raise InputError(
+            f"One field is {space.dim}D, and the other {other.space.dim}D. Compare fields on the "
+            "same domain."
+        )
     # A difference changes its sign inside the cells, where its size has a kink.
     count = space.order // 2 + 2
     reference, weights = gauss_rule(space.dim, count + (32, 8, 2)[space.dim - 1] * (norm == "L1"))
@@ -81,9 +86,8 @@ def _differences(
             raise outside_error(x[:, covered.argmin()], "Compare fields on the same domain.")
         if with_gradient:
             slopes -= other.gradient(*found).reshape(slopes.shape)
-        return np.where(
-            covered, values - other.at(*found).reshape(values.shape), 0
-        ), slopes * covered
+        differences = values - other.at(*found).reshape(values.shape)
+        return np.where(covered, differences, 0), slopes * covered
     for axis, step in enumerate(DIFFERENCE * np.eye(part.dim)[:, :, None] if with_gradient else ()):
         ahead, behind = (_values(other, places(reference + s)) for s in (step, -step))
         along = (ahead - behind).reshape(values.shape) / (2 * DIFFERENCE)
@@ -92,7 +96,13 @@ def _differences(
 
 
 def _values(function: Function, x: Array) -> Array:
-    values = np.asarray(function(x) if callable(function) else function, dtype=float)
+    try:
+        values = np.asarray(function(x) if callable(function) else function, dtype=float)
+    except TypeError as error:
+        raise InputError(
+            f"Cannot evaluate exact ({error}). Give a number, a function of x alone, or a Field "
+            "such as solution.final."
+        ) from error
     if values.size not in (1, x.shape[1]):
         raise InputError(
             f"exact returned shape {values.shape} for points of shape {x.shape}. "

@@ -108,6 +108,8 @@ class Solution:
     @overload
     def __getitem__(self, index: slice) -> list[Field]: ...
     def __getitem__(self, index: int | slice) -> Field | list[Field]:
+        if isinstance(index, float | np.floating):
+            raise TypeError(f"An index counts the saved times. Write solution.at({index:.10g}).")
         return self._fields[index]
 
     def __len__(self) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import isclose
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -60,10 +59,10 @@ def error_of(field: Field, reference: Reference, norm: str) -> float:
 
 
 def _at_time(solution: Solution, t: float) -> Field:
-    for field in (solution.final, *solution):
-        if isclose(field.time, t, rel_tol=1e-9):
-            return field
-    raise InputError(
-        f"The reference, which ends at t = {solution.final.time:.6g}, has no field at t_end = "
-        f"{t:.6g}. Solve it to that time, or put that time in its save_at."
-    )
+    try:
+        return solution.at(t)
+    except InputError:
+        raise InputError(
+            f"The reference, which ends at t = {solution.final.time:.6g}, has no field at t_end = "
+            f"{t:.6g}. Solve it to that time, or put that time in its save_at."
+        ) from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import isclose, nan
@@ -11,10 +12,13 @@ import numpy as np
 from ..base.errors import ConvergenceError, InputError
 from ..forms.registry import scheme_name
 from ..results.field import piecewise
-from ..results.solution import Solution
+from ..results.solution import SAME_TIME, Solution
 from .cases import Case
 from .reference import Reference, error_of
 from .solve import solve
+
+#: What an error says of its `solution`, and a table need not.
+_WHERE_THE_RUN_IS = re.compile(r" The run so far is.*|, and is in this error's \.solution")
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Row:
     failure : str or None
         When and why the run broke down, or why the scheme refused the data.
     solution : Solution or None
-        The run, as far as it got. None if the scheme refused the data.
+        The run, as far as it got. None if the scheme refused the data before the first step.
     """
 
     label: str
@@ -66,28 +70,33 @@ class Row:
 
 
 def run_all(cases: Sequence[Case], references: Sequence[Reference | None], norm: str) -> list[Row]:
-    """Solve the cases. Input that some refuse is a result; input that all refuse is an error."""
+    """Solve the cases. A breakdown is a result, and so is a refusal, unless all are refused."""
     rows, refusals = [], []
     for case, reference in zip(cases, references, strict=True):
+        solution: Solution | None
         try:
-            rows.append(_run(case, reference, norm))
-        except InputError as refusal:
-            refusals.append(refusal)
-            name, degree = scheme_name(type(case.scheme)), case.scheme.degree
-            blank = nan, nan, nan, nan, None, nan, nan, 0, nan
-            rows.append(Row(case.label, name, degree, 0, *blank, str(refusal), None))
+            solution, failure = solve(case.problem, case.scheme, **case.arguments), None
+        except (ConvergenceError, InputError) as error:
+            solution = getattr(error, "solution", None)
+            failure = _WHERE_THE_RUN_IS.sub("", str(error))
+            refusals += [error] * isinstance(error, InputError)
+        rows.append(_row(case, solution, failure, reference, norm))
     if len(refusals) == len(cases):
         raise refusals[0]
     return rows
 
 
-def _run(case: Case, reference: Reference | None, norm: str) -> Row:
-    """Solve a case. A breakdown is a result like any other."""
-    try:
-        solution, failure = solve(case.problem, case.scheme, **case.arguments), None
-    except ConvergenceError as breakdown:
-        solution = breakdown.solution
-        failure = str(breakdown).partition(" The run so far is")[0]
+def _row(
+    case: Case,
+    solution: Solution | None,
+    failure: str | None,
+    reference: Reference | None,
+    norm: str,
+) -> Row:
+    if solution is None:
+        name, degree = scheme_name(type(case.scheme)), case.scheme.degree
+        blank = nan, nan, nan, nan, None, nan, nan, 0, nan
+        return Row(case.label, name, degree, 0, *blank, failure, None)
     history, stats, error = solution.history, solution.stats, nan
     if reference is not None and reached(solution, case.arguments["t_end"]):
         error = error_of(solution.final, reference, norm)
@@ -113,7 +122,7 @@ def _run(case: Case, reference: Reference | None, norm: str) -> Row:
 
 def reached(solution: Solution | None, t_end: float) -> bool:
     """Tell whether neither a failure nor a callback ended the run early."""
-    return solution is not None and isclose(solution.final.time, t_end, rel_tol=1e-9)
+    return solution is not None and isclose(solution.final.time, t_end, rel_tol=SAME_TIME)
 
 
 def _entropy_rose(solution: Solution) -> bool | None:

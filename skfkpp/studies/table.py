@@ -76,7 +76,7 @@ class Table(ABC):
         """Return the paragraphs under the table."""
         return [
             row.failure
-            if row.label == row.scheme and row.solution is not None
+            if row.label == row.scheme and row.failure.startswith(row.scheme)
             else f"{row.label}: {row.failure}"
             for row in self
             if row.failure
