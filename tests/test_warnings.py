@@ -284,7 +284,7 @@ def out_of_reach(data, threshold, scheme="p1-lumped", **arguments):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         skfkpp.solve(problem, scheme, threshold=threshold, **{"t_end": 0.1, "dt": 0.1} | arguments)
-    return [str(w.message) for w in caught if "out of reach" in str(w.message)]
+    return [str(w.message) for w in caught if w.category is UserWarning]
 
 
 @pytest.mark.parametrize("scheme", ["p1-lumped", "cg-u"])

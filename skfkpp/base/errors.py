@@ -47,10 +47,10 @@ def inaccurate_on_purpose() -> Iterator[None]:
         _IS_ON_PURPOSE.reset(token)
 
 
-def warn_accuracy(message: str) -> None:
-    """Issue an `AccuracyWarning`."""
+def warn_accuracy(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Issue a warning about a result, unless that is only a study's trial."""
     if not _IS_ON_PURPOSE.get():
-        warn(message, AccuracyWarning)
+        warn(message, category)
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -28,7 +28,8 @@ def warn_if_out_of_reach(solution: Solution, discretisation: Discretisation) -> 
         if why and discretisation.space.team.rank == 0:
             warn_accuracy(
                 f"threshold={threshold!r} is out of reach, so the arrival times and the invaded "
-                f"area show no invasion: {why}."
+                f"area show no invasion: {why}.",
+                UserWarning,  # the density itself is right
             )
 
 
