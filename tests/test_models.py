@@ -178,6 +178,7 @@ def _dies(way, low):
 
 
 @every_way("logit")
+@pytest.mark.filterwarnings("ignore:threshold=.* is out of reach")
 def test_growth_is_linear_without_a_limit(way):
     problem = Problem(interval(160, -20, 20), lambda x: np.exp(-(x[0] ** 2)), capacity=np.inf)
     x = np.linspace(-6, 6, 13)[None]

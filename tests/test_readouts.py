@@ -29,6 +29,7 @@ def seeded(dim=2):
 
 
 @pytest.mark.parametrize("scheme", ["cg-u", "dg-lambda", "cg-logit", "p1-lumped"])
+@pytest.mark.filterwarnings("ignore:threshold=.* is out of reach")
 def test_arrival_at_each_threshold_follows_the_logistic_curve(scheme):
     problem = Problem(interval(2), 10, capacity=1000)
     thresholds = [Absolute(50), 0.5, 0.2, Absolute(1200), Absolute(5)]

@@ -51,6 +51,7 @@ def test_a_closed_coast_is_no_front(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.filterwarnings("ignore:threshold=.* is out of reach")
 def test_only_an_absolute_threshold_is_reached_without_a_capacity(scheme):
     problem = Problem(interval(2), 10, capacity=np.inf)
     solution = solve(problem, scheme, t_end=2, threshold=[Absolute(40), 0.5], rtol=1e-6)
@@ -64,6 +65,7 @@ def test_only_an_absolute_threshold_is_reached_without_a_capacity(scheme):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.filterwarnings("ignore:threshold=.* is out of reach")
 def test_a_share_follows_a_capacity_that_changes(scheme):
     problem = Problem(interval(2), 1, growth=0, capacity=lambda x, t: 4 - t + 0 * x[0])
     solution = solve(problem, scheme, t_end=2.8, dt=0.07, threshold=[0.5, Absolute(2)])

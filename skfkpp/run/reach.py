@@ -47,7 +47,7 @@ def _why_not(threshold: Threshold, discretisation: Discretisation, was_reached: 
     top = discretisation.most(partial(_plateau, is_share), *_REACTION)
     cause = "with the loss, " * _loss_counts(discretisation)
     return (
-        f"{cause}the density grows to at most {top:.3g}{' K' * is_share}. Choose a lower threshold"
+        f"{cause}the density grows to at most {top:.4g}{' K' * is_share}. Choose a lower threshold"
     )
 
 
