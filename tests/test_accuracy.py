@@ -12,6 +12,7 @@ from vtk_reader import probe, read_series
 
 import skfkpp
 from skfkpp import AccuracyWarning, InputError, Problem, solve
+from skfkpp.studies import planner
 
 pytestmark = pytest.mark.filterwarnings("error::skfkpp.AccuracyWarning")
 slow = pytest.mark.slow
@@ -70,6 +71,13 @@ def test_the_steps_are_refined_too(scheme, steps):
     assert solution.final.mesh.nelements <= 8
 
 
+def test_a_small_problem_takes_two_runs_however_coarse_its_mesh():
+    solution = refined_wave()
+    assert_meets(solution, lambda x: exact_wave(x, 4), 0.002)
+    assert solution.stats.runs == 2
+    assert np.diff(np.sort(solution.final.mesh.p[0])).min() <= 4 / 8
+
+
 def test_the_holes():
     mesh = skfkpp.load_mesh(ROOT / "meshes" / "holes.msh")
     problem = Problem(mesh, lambda x: 0.8 * (np.hypot(x[0] - 3, x[1] - 5.5) < 2), diffusion=0.075)
@@ -110,6 +118,12 @@ def test_runs_that_leak_alike_are_not_taken_for_converged():
     """On the first meshes the far side fills up before the end. This strip is inside a cell."""
     problem, t_end, truth = barrier(1e-7, width=0.06, t_end=60)
     assert_meets(solve(problem, "p1-lumped", t_end=t_end, accuracy=0.01), truth, 0.01)
+
+
+@slow
+def test_nor_are_runs_that_leak_alike_several_levels_apart():
+    problem, t_end, truth = barrier(1e-4, width=1, cells=20)
+    assert_meets(solve(problem, "p1-lumped", t_end=t_end, accuracy=0.02), truth, 0.02)
 
 
 @slow
@@ -202,8 +216,17 @@ def test_a_mesh_on_which_the_scheme_blows_up_is_refined():
     problem = Problem(interval(20, -40, 160), lambda x: exact_wave(x, 0))
     with pytest.raises(skfkpp.ConvergenceError, match="negative"):
         solve(problem, "cg-u", t_end=40)
-    solution = solve(problem, "cg-u", t_end=40, accuracy=0.02)
+    seen = []
+    solution = solve(problem, "cg-u", t_end=40, accuracy=0.02, callback=seen.append)
     assert_meets(solution, lambda x: exact_wave(x, 40), 0.02)
+    assert -1000 < min(field.coefficients.min() for field in seen) < -1  # it was given up in time
+
+
+def test_a_density_that_is_negative_by_right_is_no_blow_up():
+    problem = Problem(interval(4), 0, growth=0, source=-100)
+    solution = solve(problem, "cg-u", t_end=1, accuracy=0.01)
+    assert solution.final(0.5) == pytest.approx(-100)
+    assert solution.stats.runs == 2
 
 
 def test_a_failure_raises_with_its_output(tmp_path):
@@ -283,7 +306,8 @@ def test_the_estimate_and_the_mesh_are_saved(tmp_path):
 
 
 @pytest.mark.parametrize("run", [1, 3])
-def test_a_stopped_refinement_resumes_to_the_same_result(run, tmp_path):
+def test_a_stopped_refinement_resumes_to_the_same_result(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(planner, "FEW_VERTICES", 0)  # or two runs would do
     whole, path, times = refined_wave(), tmp_path / "u.npz", []
 
     def stop(field):

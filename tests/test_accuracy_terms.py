@@ -84,6 +84,16 @@ def test_a_fast_drift_needs_fine_cells_all_along_its_way():
 
 
 @slow
+def test_levels_on_which_a_drift_is_unresolved_are_not_trusted():
+    """The first two runs are four levels apart, and the second still errs by 3.7%."""
+    mesh, data = interval(30, 0, 30), {"diffusion": 0.05, "growth": 0, "velocity": [10]}
+    problem = Problem(mesh, lambda x: np.exp(-((x[0] - 5) ** 2)), **data)
+    assert_meets(
+        problem, 1.5, lambda x: np.exp(-((x[0] - 20) ** 2) / 1.3) / 1.3**0.5, accuracy=0.02
+    )
+
+
+@slow
 def test_a_dense_seed_crowds_itself_before_it_has_filled_a_cell():
     def seed(r):
         return 10 / (np.pi * 0.02**2) * np.exp(-((r / 0.02) ** 2))

@@ -27,7 +27,7 @@ def descendant(refinement: Refinement) -> Simplices:
         _subdomains=regions or None,
         _boundaries=boundaries if given.boundaries else None,
     )
-    step = Simplices(mesh, ancestors, refinement.interpolation)
+    step = Simplices(mesh, ancestors, refinement.interpolation())
     mesh.skfkpp_origin = given, ancestors  # an image allows a cell the overhang of its ancestor
     if given.boundaries:
         numbers = _facet_numbers(mesh)

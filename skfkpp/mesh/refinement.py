@@ -45,8 +45,6 @@ class Refinement:
     given : skfem.Mesh
     p, t : ndarray
         The points and the cells. A vertex keeps its number in all further refinements.
-    interpolation : scipy.sparse.csr_array
-        Takes values at the given vertices to these.
     ancestors, levels, volumes : ndarray
         For each cell: the given one that it is part of, ascending; how often that was halved to
         make it; and its measure.
@@ -55,7 +53,6 @@ class Refinement:
     def __init__(self, given: skfem.Mesh, twins: Sequence[Indices] = ()) -> None:
         count, self.given, self.dim = given.p.shape[1], given, int(given.dim())
         self.p, self.t, self._measures = given.p, given.t, _Measures(given)
-        self.interpolation = sparse.eye_array(count, format="csr")
         # By vertex: its depth, the level at which it appears, and the edge that it halves.
         self._depth, self._born = np.zeros((2, count), np.int8)
         self._ends: Indices = np.tile(np.arange(count), (2, 1))
@@ -70,6 +67,16 @@ class Refinement:
 
     def __len__(self) -> int:
         return self.t.shape[1]
+
+    def interpolation(self) -> sparse.csr_array:
+        """Return the matrix that takes values at the given vertices to these."""
+        count = self.p.shape[1]
+        rows = np.full(2 * count, 0.5), self._ends.T.ravel(), np.arange(0, 2 * count + 1, 2)
+        halving = sparse.csr_array(rows, shape=(count, count))
+        matrix = sparse.eye_array(count, self.given.p.shape[1], format="csr")
+        for _ in range(self._born.max()):
+            matrix = halving @ matrix
+        return matrix.sorted_indices()
 
     def diameters(self, cells: Indices) -> Array:
         """Return the longest edge of some cells, or of those that they were cut from to fit."""
@@ -102,9 +109,9 @@ class Refinement:
         """Return the cell here that holds each of a `finer` mesh's, or the last such piece."""
         return np.searchsorted(self._keys, finer._keys[cells], side="right") - 1
 
-    def halved(self, finer: Refinement) -> Array:
-        """Tell which cells here are of a lower level than what covers them in a `finer` mesh."""
-        return finer._depth[self.t].min(axis=0) > self.levels
+    def halvings(self, finer: Refinement) -> Indices:
+        """Return how often a cell here was halved to make each of a `finer` mesh's."""
+        return finer.levels - self.levels[self.around(finer)]
 
     def holding(self, finer: Refinement, cells: Indices, x: Array) -> tuple[Indices, Array]:
         """Return the cell here that holds each point, given its cell in a `finer` mesh.
@@ -188,8 +195,6 @@ class Refinement:
 
     def _add(self, ends: Indices, level: int) -> None:
         """Append the vertices in the middles of edges, as the first of a level."""
-        rows = (self.interpolation[ends[0]] + self.interpolation[ends[1]]) / 2
-        self.interpolation = sparse.vstack([self.interpolation, rows], format="csr")
         self.p = np.hstack([self.p, self.p[:, ends].mean(axis=1)])
         self._ends, levels = np.hstack([self._ends, ends]), np.full(ends.shape[1], level, np.int8)
         self._depth, self._born = np.append(self._depth, levels), np.append(self._born, levels)

@@ -17,15 +17,14 @@ from ..results.solution import Solution, with_fields
 from ..run.request import Request
 from ..run.settings import LEAST_RTOL, Settings
 from ..stepping.formulas import ORDERS
-from .extrapolation import GAIN, Extrapolation
+from .blowup import BlowUpWatch
+from .extrapolation import GAIN, UNLIKE, Extrapolation
 from .needs import parts
-from .planner import Ended, Planner
+from .planner import Ended, Planner, trusted_levels
 from .trial import Trial, difference
 
 #: Adaptive steps start from an `rtol` of at most this share of the accuracy.
 FIRST_RTOL = 0.01
-#: Runs that differ by more are unlike: what one has shown may not hold of the other.
-UNLIKE = 0.1
 #: An error that has not fallen far enough after so many refinements never will.
 MOST_REFINEMENTS = 12
 #: So often, a mesh on which the density turned negative and blew up is refined further.
@@ -103,8 +102,8 @@ class Refining:
             raise Ended("The error of the steps falls too slowly. Use a method of higher order.")
         if limit := Planner(self.request, settings).limit(len(before.mesh)):
             raise Ended(limit)
-        self._run(before.mesh, before.model, settings)
-        self._steps.add(change := difference(before, self.last))
+        self._run(before.mesh, before.model, settings, may_retry=False)
+        self._steps.add(change := difference(before, self.last).size)
         if change > UNLIKE:
             self._mesh.forget()
 
@@ -116,7 +115,8 @@ class Refining:
             settings = _finer(settings, self._order, self._mesh.gain)
         plan = Planner(self.request, settings).next_mesh(before, self._mesh)
         self._run_through(plan.mesh, plan.model, settings, before.mesh)
-        self._mesh.add(change := difference(before, self.last), plan.levels)
+        change, has_faded = difference(before, self.last)
+        self._mesh.add(change, plan.levels, 1 if has_faded else trusted_levels(plan, self.last))
         # The difference shows nothing of the cells that stayed, unless that they err more.
         dearer = max(1, (change + self._mesh.error) / plan.halved) if plan.rest else 0
         self._mesh.error += dearer * plan.rest + plan.misfit
@@ -129,23 +129,25 @@ class Refining:
         """Make a run. If it turns negative and blows up, halve the cells that are new once more."""
         planner = Planner(self.request, settings)
         for retries in range(RETRIES, -1, -1):
+            may_retry = retries > 0 and mesh.can_go_on and not planner.limit(len(mesh) << mesh.dim)
             try:
-                self._run(mesh, model, settings)
+                self._run(mesh, model, settings, may_retry)
                 return
             except ConvergenceError as failure:
-                older = -1 if before is None else before.levels[before.around(mesh)]
-                too_coarse = retries and failure.solution.history.min.min() < 0 and mesh.can_go_on
-                if not too_coarse or planner.limit(len(mesh) << mesh.dim):
+                if not (may_retry and failure.solution.history.min.min() < 0):
                     raise
-            mesh = mesh.refined(np.flatnonzero(mesh.levels > older))
+            new = np.ones(len(mesh)) if before is None else before.halvings(mesh)
+            mesh = mesh.refined(np.flatnonzero(new))
             model = planner.model_on(mesh)
 
-    def _run(self, mesh: Refinement, model: Model, settings: Settings) -> None:
+    def _run(self, mesh: Refinement, model: Model, settings: Settings, may_retry: bool) -> None:
         number = len(self._seconds) + 1
         resume = number == self._resumed
         request = replace(self.request, model=model, settings=settings, series=None, resume=resume)
         if number < self._resumed:  # made again, only to find the checkpoint's mesh and steps
             request = replace(request, checkpoint=None, callback=None)
+        if may_retry:
+            request = replace(request, callback=BlowUpWatch(request.callback))
         began = perf_counter()
         try:
             solution = request.run(number)

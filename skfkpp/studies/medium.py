@@ -8,10 +8,12 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..model.model import Model
-from ..model.points import Points
+from ..model.points import Points, centres
 
 #: From about this (h/ℓ)² on, the error no longer grows with the cells.
 UNRESOLVED = 10
+#: Ground whose D is so many times less than that of other ground may be a barrier.
+BARRIER = 100
 
 
 class Medium(NamedTuple):
@@ -39,6 +41,16 @@ def medium_at(model: Model, points: Points, t: float) -> Medium:
         rate = rate + model.loss(points, t)[0]
     speed = 0.0 if model.velocity is None else np.linalg.norm(model.velocity(points, t), axis=0)[0]
     return Medium(diffusion, rate, speed)
+
+
+def has_barrier(model: Model, times: Array) -> bool:
+    """Tell whether D is far less on some cells than on others, at any of these times, but not 0."""
+    read = model.diffusion
+    for t in {read.phase(t): t for t in times}.values():
+        least = _least(read(centres(model.mesh), t))
+        if ((least > 0) & (BARRIER * least < least.max())).any():
+            return True
+    return False
 
 
 def _least(diffusion: Array) -> Array:

@@ -6,7 +6,7 @@ so that no difference between two runs shows this error.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -26,8 +26,9 @@ from .medium import medium_at
 from .needs import Needs
 from .textures import of_images
 
-#: The samples that a check of one coefficient may take in all.
-SAMPLES = 200_000
+#: The samples that a check of one function may take in all. A lumped scheme reads a coefficient at
+#: one point of a cell, so the second number will do for that.
+SAMPLES, LUMPED_SAMPLES = 200_000, 70_000
 #: By dimension, the most samples along an edge: for the check of a coefficient, and that any
 #: scheme takes of the initial data.
 FINEST, OF_A_SEED = (64, 8, 5), (256, 16, 8)
@@ -41,6 +42,7 @@ CLOSED = 1e-12
 FILLS = 2
 
 Rule = tuple[Array, Array]
+Function = Callable[[Array], Array]
 
 
 def misfits(model: Model, scheme: Scheme, needs: Needs) -> tuple[float, Array]:
@@ -61,29 +63,31 @@ def misfits(model: Model, scheme: Scheme, needs: Needs) -> tuple[float, Array]:
 def _of_coefficients(model: Model, scheme: Scheme, needs: Needs) -> Iterator[tuple[Indices, Array]]:
     """Yield the cells that matter and their errors, for each coefficient that may have any."""
     dim, cells = model.mesh.dim(), np.flatnonzero(needs.weights)
-    fine = gauss_rule(dim, max(_count(SAMPLES, len(cells), FINEST[dim - 1], dim), 2))
-    own = gauss_rule(dim, 1)
+    own, samples = gauss_rule(dim, 1), LUMPED_SAMPLES
     if not isinstance(scheme, LumpedScheme):
-        own = simplex_rule(dim, quadrature_order(dim, scheme.degree))
+        own, samples = simplex_rule(dim, quadrature_order(dim, scheme.degree)), SAMPLES
+    fine = gauss_rule(dim, max(_count(samples, len(cells), FINEST[dim - 1], dim), 2))
     if len(fine[1]) <= len(own[1]):
         return
-    rate = partial(_rate, model.timeline.t_end)
-    checks: list[tuple[Coefficient | None, Callable[[Array], Array]]] = [
-        (model.diffusion, _resistance),
-        (model.growth, rate),
-        (model.capacity, _room),
-        (model.loss, rate),
-        *((model.velocity, partial(_component, axis)) for axis in range(dim)),
-    ]
-    for read, relative in checks:
-        if read is not None and not read.is_cellwise:
-            true, seen = _means(model, read, _times(model, read), cells, (fine, own), relative)
-            yield cells, needs.weights[cells] * np.clip(true - seen, -WORST, WORST)
-    if not (read := model.capacity).is_cellwise:
-        lost = _means(model, read, _times(model, read), cells, (fine, own), _beside_the_dead)[0]
-        yield cells, needs.weights[cells] * lost
-    if (read := model.source) is not None and not read.is_cellwise:
-        means = _means(model, read, _times(model, read), cells, (fine, own), np.asarray)
+    rate, weights = partial(_rate, model.timeline.t_end), needs.weights[cells]
+
+    def sampled(read: Coefficient | None, *functions: Function) -> Iterable[Array]:
+        if read is None or read.is_cellwise:
+            return ()
+        return _means(model, read, _times(model, read), cells, (fine, own), functions)
+
+    capacity = list(sampled(model.capacity, _room, _beside_the_dead))
+    for true, seen in (
+        *sampled(model.diffusion, _resistance),
+        *sampled(model.growth, rate),
+        *sampled(model.loss, rate),
+        *sampled(model.velocity, *(partial(_component, axis) for axis in range(dim))),
+        *capacity[:1],
+    ):
+        yield cells, weights * np.clip(true - seen, -WORST, WORST)
+    for lost, _ in capacity[1:]:
+        yield cells, weights * lost
+    for means in sampled(model.source, np.asarray):
         yield cells, _shares_missed(means * needs.volumes[cells])
 
 
@@ -91,18 +95,18 @@ def _of_seeds(model: Model, needs: Needs) -> Iterator[tuple[Indices, Array]]:
     """Yield the cells of small seeds and the errors of their masses, if there are any."""
     dim, cells = model.mesh.dim(), np.flatnonzero(needs.seeds)
     own = max(_count(SAMPLE_BUDGET, model.mesh.nelements, OF_A_SEED[dim - 1], dim), 2)
-    fine = _count(SAMPLES, len(cells), 4 * own, dim)
+    fine, sizes = _count(SAMPLES, len(cells), 4 * own, dim), needs.volumes[cells]
     added = {e.data: e.t for e in model.events if e.adds and isinstance(e.data, Coefficient)}
     for read, t in {model.initial: 0.0, **added}.items():
         if read.has_function and fine > own:
             rules = gauss_rule(dim, fine), gauss_rule(dim, own)
-            masses = _means(model, read, [t], cells, rules, np.asarray) * needs.volumes[cells]
-            yield cells, _shares_missed(masses) * min(needs.seeds.sum(), 1)
-            yield cells, _crowding_missed(model, read, t, cells, rules, needs.volumes[cells])
+            means, squares = _means(model, read, [t], cells, rules, (np.asarray, np.square))
+            yield cells, _shares_missed(means * sizes) * min(needs.seeds.sum(), 1)
+            yield cells, _crowding_missed(model, t, cells, means[0], squares[0], sizes)
 
 
 def _crowding_missed(
-    model: Model, read: Coefficient, t: float, cells: Indices, rules: tuple[Rule, Rule], size: Array
+    model: Model, t: float, cells: Indices, mean: Array, square: Array, size: Array
 ) -> Array:
     """Return the shares of a seed that crowding takes before diffusion has spread it over its cell.
 
@@ -110,7 +114,6 @@ def _crowding_missed(
     A seed far above K also changes faster than any later time shows.
     """
     dim, points = model.mesh.dim(), centres(model.mesh).within(cells)
-    mean, square = (_means(model, read, [t], cells, rules, f)[0] for f in (np.asarray, np.square))
     medium, capacity = medium_at(model, points, t), model.capacity(points, t)[0]
     filling = 1 / (8 * np.pi * medium.diffusion / size ** (2 / dim) + 1 / model.timeline.t_end)
     denser = np.maximum(_over(square, mean**2) / FILLS, 1)
@@ -142,20 +145,19 @@ def _means(
     times: list[float],
     cells: Indices,
     rules: tuple[Rule, Rule],
-    relative: Callable[[Array], Array],
+    functions: Sequence[Function],
 ) -> Array:
-    """Return the cells' means by two rules and over some times, of a function of their values."""
+    """Return the cells' means of each function of their values, by two rules, over some times."""
     (first, weights), (second, others) = rules
-    mesh, means = model.mesh, np.zeros((2, len(cells)))
+    both = np.array([np.append(weights, 0 * others), np.append(0 * weights, others)])
+    mesh, means = model.mesh, np.zeros((len(functions), 2, len(cells)))
     points = Points(mesh, cells, mesh.t[:, cells], barycentric(np.hstack([first, second])))
     for chosen in points.chunks():
         some = points.within(chosen)
-        for values in (relative(read(some, t)) for t in times):
-            if len(values) > 1:
-                values = np.array(
-                    [weights @ values[: len(weights)], others @ values[len(weights) :]]
-                )
-            means[:, chosen] += values
+        for given in (read(some, t) for t in times):
+            for sums, function in zip(means, functions, strict=True):
+                values = function(given)
+                sums[:, chosen] += both @ values if len(values) > 1 else values
     return means / len(times)
 
 

@@ -48,8 +48,9 @@ class Needs(NamedTuple):
     def on(self, mesh: Refinement, finer: Refinement) -> Needs:
         """Return what is to be expected of a `finer` mesh than this one."""
         around = mesh.around(finer)
-        shares, gains = finer.volumes / self.volumes[around], np.where(mesh.halved(finer), GAIN, 1)
-        return Needs(*(values[around] * shares for values in (self.errors / gains, *self[1:])))
+        shares = finer.volumes / self.volumes[around]
+        errors, *others = (values[around] * shares for values in self)
+        return Needs(errors / float(GAIN) ** mesh.halvings(finer), *others)
 
 
 def parts(model: Model) -> int:

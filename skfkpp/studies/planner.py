@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from math import factorial, inf, log
 from typing import NamedTuple
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..forms.lumped import LumpedScheme
 from ..mesh.descent import descendant
 from ..mesh.refinement import Refinement
@@ -12,7 +13,8 @@ from ..model.model import Model
 from ..run.memory import fits
 from ..run.request import Request
 from ..run.settings import Settings
-from .extrapolation import GAIN, Extrapolation
+from .extrapolation import GAIN, TRUSTED, UNLIKE, Extrapolation, left
+from .medium import has_barrier
 from .misfits import misfits
 from .needs import Needs, neediest, needs
 from .textures import of_images
@@ -22,9 +24,13 @@ from .trial import Trial
 REST = 0.1
 #: Jumps inside the cells may make this share of the accuracy, or of the error that is expected.
 JUMPS = 0.25
+#: The differences between runs may make what those two leave.
+AIM = 1 - REST - JUMPS
+#: In about three runs of four, the error is below this share of the needs.
+USUAL = 0.8
 #: A run on up to so many cells costs little more than one on fewer, so those are skipped.
-#: The second number is for a lumped scheme.
-FEW_CELLS = 1000, 10_000
+#: The cost of a lumped scheme goes by the vertices.
+FEW_CELLS, FEW_VERTICES = 1000, 5000
 
 
 class Ended(Exception):
@@ -39,7 +45,7 @@ class Plan(NamedTuple):
     levels : int
         How often the needy cells were halved.
     halved, rest : float
-        The errors that were expected of those, and of the others.
+        The errors that were expected of those, and that are left in the others.
     misfit : float
         The error from the jumps that are still inside cells.
     """
@@ -74,26 +80,28 @@ class Planner:
 
     def next_mesh(self, last: Trial, known: Extrapolation) -> Plan:
         """Return the mesh to follow a run, given what is `known` of its error, or raise `Ended`."""
-        need, levels = needs(last), 1
-        errors = need.errors.copy()
+        need = needs(last)
+        errors, error = need.errors.copy(), min(known.error, left(UNLIKE, 1))
+        if known.error == inf:  # The needs are of degree 1. Each further degree gains a level.
+            error = USUAL * errors.sum() * (GAIN / known.gain) ** 2
         for cells, hidden in of_images(last.model, need, self.settings.t_end):
             errors[cells] += hidden
-        mesh = self._halved(last.mesh, errors)
-        # The needs are those of degree 1. Each further degree gains about a level.
-        expected = min(known.error, need.errors.sum() * (GAIN / known.gain) ** 2) / known.gain
-        # While the cells are few, go on to the mesh that should be the last but one.
-        few = FEW_CELLS[isinstance(self.request.scheme, LumpedScheme)]
-        while expected > 2 * self.accuracy and len(mesh) < few and mesh.can_go_on:
-            finer = mesh.refined(self._needy(need.on(last.mesh, mesh).errors))
-            if len(finer) > few or self.limit(len(finer) << mesh.dim):
+        mesh, levels = self._halved(last.mesh, errors), 1
+        while left(error, levels) > AIM * self.accuracy and mesh.can_go_on:
+            cells = self._needy(need.on(last.mesh, mesh).errors)
+            if not self._are_few(_count(mesh, cells), mesh.dim):
                 break
-            mesh, levels, expected = finer, levels + 1, expected / known.gain
-        allowed = JUMPS * max(self.accuracy, expected)
+            mesh, levels = mesh.refined(cells), levels + 1
+        allowed = JUMPS * max(self.accuracy, error / known.gain**levels)
         mesh, model, misfit = self._around_jumps(last.mesh, need, mesh, allowed)
-        halved = last.mesh.halved(mesh)
-        return Plan(
-            mesh, model, levels, need.errors[halved].sum(), need.errors[~halved].sum(), misfit
-        )
+        rest = need.on(last.mesh, mesh).errors[last.mesh.halvings(mesh) < levels].sum()
+        return Plan(mesh, model, levels, need.errors.sum() - rest, rest, misfit)
+
+    def _are_few(self, cells: int, dim: int) -> bool:
+        """Tell whether a run on so many cells is cheap, and leaves room for a finer one."""
+        is_lumped = isinstance(self.request.scheme, LumpedScheme)
+        few = FEW_VERTICES * factorial(dim) if is_lumped else FEW_CELLS
+        return cells <= few and not self.limit(cells << dim)
 
     def _needy(self, errors: Array) -> Array:
         return neediest(errors, REST * min(self.accuracy, errors.sum()))
@@ -102,9 +110,7 @@ class Planner:
         """Return the mesh with its needy cells halved, or as many of them as the limits allow."""
         cells = self._needy(errors)
         while True:
-            # The count that follows from these cells alone spares building a mesh that cannot fit.
-            limit = self.limit(len(mesh) + len(cells) * (2**mesh.dim - 1))
-            if limit is None:
+            if (limit := self.limit(_count(mesh, cells))) is None:
                 finer = mesh.refined(cells)
                 if (limit := self.limit(len(finer))) is None:
                     return finer
@@ -126,3 +132,20 @@ class Planner:
             if len(finer) > most or self.limit(len(finer)):
                 return mesh, model, misfit
             mesh = finer
+
+
+def trusted_levels(plan: Plan, run: Trial) -> float:
+    """Return how many of a plan's levels can be relied on to have cut the error of its run.
+
+    The needs fall slowly while cells are far too coarse, and so does the error. What leaks through
+    a barrier grows to full size, however much less it has become.
+    """
+    if plan.levels == 1 or has_barrier(run.model, run.solution.times[1:]):
+        return 1
+    before, after = plan.halved + plan.rest, needs(run).errors.sum()
+    return min(1 + log(before / after, TRUSTED * GAIN), plan.levels) if before > after > 0 else 1
+
+
+def _count(mesh: Refinement, cells: Indices) -> int:
+    """Return the fewest cells that halving these can leave, without building that mesh."""
+    return len(mesh) + len(cells) * (2**mesh.dim - 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..results.piecewise import Piecewise
 from ..results.solution import Solution
 
 #: The points at which two runs are compared: so many for each cell, within these bounds.
-SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 2, 4000, 60_000
+SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 0.25, 2000, 60_000
 #: A difference on the way counts with this weight, even if none is left at the end. Two runs that
 #: both leak through a barrier, at different times, can end alike.
 ON_THE_WAY = 0.2
@@ -55,24 +56,32 @@ class Trial:
         return peaks[self.mesh.t].max(axis=0)
 
 
-def difference(coarse: Trial, fine: Trial) -> float:
-    """Return the relative L¹ distance at the end, from points where either run has density."""
+class Difference(NamedTuple):
+    """How far two runs are apart, and whether that was on the way rather than at the end."""
+
+    size: float
+    has_faded: bool
+
+
+def difference(coarse: Trial, fine: Trial) -> Difference:
+    """Return the relative L¹ distance, from points where either run has density."""
     mesh, rng = fine.mesh, np.random.default_rng(0)
     density = fine.peaks + coarse.peaks[coarse.mesh.around(mesh)]
     totals = np.cumsum(density * mesh.volumes)
     if totals[-1] == 0:
-        return 0.0
-    count = min(max(SAMPLES * len(mesh), FEWEST_SAMPLES), MOST_SAMPLES)
+        return Difference(0.0, False)
+    count = min(max(int(SAMPLES * len(mesh)), FEWEST_SAMPLES), MOST_SAMPLES)
     cells = np.searchsorted(totals, (np.arange(count) + rng.random(count)) * (totals[-1] / count))
     weights = rng.dirichlet(np.ones(mesh.dim + 1), count).T
     x = (mesh.p[:, np.sort(mesh.t[:, cells], axis=0)] * weights).sum(axis=1)
     new, old = _values(fine, cells, weights), _values(coarse, *coarse.mesh.holding(mesh, cells, x))
     distances, sizes = (np.abs(v) @ (1 / density[cells]) for v in (new - old, new))
     if not distances.any():
-        return 0.0
+        return Difference(0.0, False)
     with np.errstate(divide="ignore", invalid="ignore"):
         relative = np.nan_to_num(distances / np.maximum(sizes, sizes[-1]), posinf=np.inf)
-    return float(max(relative[-1], ON_THE_WAY * relative.max()))
+    last, on_the_way = float(relative[-1]), float(ON_THE_WAY * relative.max())
+    return Difference(max(last, on_the_way), last < on_the_way)
 
 
 def _values(trial: Trial, cells: Indices, weights: Array) -> Array:
