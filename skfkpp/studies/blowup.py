@@ -9,8 +9,8 @@ from math import log
 from ..base.errors import ConvergenceError
 from ..results.field import Field, piecewise
 
-#: A density blows up if it is so many times K below zero, and sinks at so many times the rate 1/t.
-DEPTH, PACE = 5, 30
+#: A density blows up if it is this far below zero, in K, and sinks at so many times the rate 1/t.
+DEPTH, PACE = 1, 10
 
 
 @dataclass

@@ -23,7 +23,7 @@ from ..space.projection import SAMPLE_BUDGET
 from ..space.quadrature import gauss_rule, simplex_rule
 from ..space.space import quadrature_order
 from .medium import medium_at
-from .needs import Needs
+from .needs import Needs, neediest
 from .textures import of_images
 
 #: The samples that a check of one function may take in all. A lumped scheme reads a coefficient at
@@ -34,6 +34,8 @@ SAMPLES, LUMPED_SAMPLES = 200_000, 70_000
 FINEST, OF_A_SEED = (64, 8, 5), (256, 16, 8)
 #: A cell that is read wholly wrong counts so many times its weight.
 WORST = 2
+#: Cells that even so would together make only this share of the misfit allowed are not checked.
+UNCHECKED = 0.1
 #: The times at which a coefficient that changes is checked.
 MOST_TIMES = 6
 #: What stands for D = 0, as a share of the cell's largest D.
@@ -45,14 +47,15 @@ Rule = tuple[Array, Array]
 Function = Callable[[Array], Array]
 
 
-def misfits(model: Model, scheme: Scheme, needs: Needs) -> tuple[float, Array]:
+def misfits(model: Model, scheme: Scheme, needs: Needs, allowed: float) -> tuple[float, Array]:
     """Return the share of the final mass that may be wrong, and each cell's part in that.
 
     Along a curved jump, the cells' errors differ in sign and add up like random ones. Along a
     straight one they may all agree.
     """
     total, parts = 0.0, np.zeros(model.mesh.nelements)
-    sampled = *_of_coefficients(model, scheme, needs), *_of_seeds(model, needs)
+    weighty = np.sort(neediest(needs.weights, UNCHECKED * allowed / WORST))
+    sampled = *_of_coefficients(model, scheme, needs, weighty), *_of_seeds(model, needs)
     for cells, errors in *sampled, *of_images(model, needs, model.timeline.t_end):
         if size := max(abs(errors.sum()), float(np.linalg.norm(errors))):
             total += size
@@ -60,13 +63,16 @@ def misfits(model: Model, scheme: Scheme, needs: Needs) -> tuple[float, Array]:
     return total, parts
 
 
-def _of_coefficients(model: Model, scheme: Scheme, needs: Needs) -> Iterator[tuple[Indices, Array]]:
-    """Yield the cells that matter and their errors, for each coefficient that may have any."""
-    dim, cells = model.mesh.dim(), np.flatnonzero(needs.weights)
+def _of_coefficients(
+    model: Model, scheme: Scheme, needs: Needs, cells: Indices
+) -> Iterator[tuple[Indices, Array]]:
+    """Yield these cells and their errors, for each coefficient that may have any."""
+    dim = model.mesh.dim()
     own, samples = gauss_rule(dim, 1), LUMPED_SAMPLES
     if not isinstance(scheme, LumpedScheme):
         own, samples = simplex_rule(dim, quadrature_order(dim, scheme.degree)), SAMPLES
-    fine = gauss_rule(dim, max(_count(samples, len(cells), FINEST[dim - 1], dim), 2))
+    count = _count(samples, len(cells), FINEST[dim - 1], dim)
+    fine = gauss_rule(dim, count) if count > 1 else simplex_rule(dim, 2)
     if len(fine[1]) <= len(own[1]):
         return
     rate, weights = partial(_rate, model.timeline.t_end), needs.weights[cells]

@@ -125,7 +125,7 @@ class Planner:
         scheme, most = self.request.scheme, 2 * len(mesh)
         while True:
             model = self.model_on(mesh)
-            misfit, parts = misfits(model, scheme, need.on(before, mesh))
+            misfit, parts = misfits(model, scheme, need.on(before, mesh), allowed)
             if misfit <= allowed or not mesh.can_go_on:
                 return mesh, model, misfit
             finer = mesh.refined(neediest(parts, allowed / 2))

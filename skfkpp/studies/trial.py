@@ -16,7 +16,7 @@ from ..results.piecewise import Piecewise
 from ..results.solution import Solution
 
 #: The points at which two runs are compared: so many for each cell, within these bounds.
-SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 0.25, 2000, 60_000
+SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 0.1, 2000, 60_000
 #: A difference on the way counts with this weight, even if none is left at the end. Two runs that
 #: both leak through a barrier, at different times, can end alike.
 ON_THE_WAY = 0.2
