@@ -7,6 +7,7 @@ import skfem
 
 from ..base.arrays import Indices
 from .data import PointData, attach_data
+from .facets import ranks_of
 from .refinement import Refinement
 from .simplices import Simplices
 from .split import simplex_mesh
@@ -30,7 +31,8 @@ def descendant(refinement: Refinement) -> Simplices:
     step = Simplices(mesh, ancestors, refinement.interpolation())
     mesh.skfkpp_origin = given, ancestors  # an image allows a cell the overhang of its ancestor
     if given.boundaries:
-        numbers = _facet_numbers(mesh)
+        rows = range(len(mesh.t))
+        numbers = ranks_of(np.sort(mesh.t, axis=0), [[i for i in rows if i != k] for k in rows])
         for name, facets in given.boundaries.items():
             cells, opposite = faces_within(given, step, *faces_of(given, np.asarray(facets, int)))
             boundaries[name] = np.sort(numbers[opposite, cells])
@@ -63,13 +65,3 @@ def faces_within(
     off_face = np.array([step.interpolation[row, apex] > 0 for row in corners])
     touching = off_face.sum(axis=0) == 1
     return children[touching], off_face[:, touching].argmax(axis=0)
-
-
-def _facet_numbers(mesh: skfem.Mesh) -> Indices:
-    """Return the number of the facet across from each vertex: as scikit-fem has it, but sooner."""
-    t = np.sort(mesh.t, axis=0).astype(np.int64)
-    ranks, *others = np.stack([np.delete(t, k, axis=0) for k in range(len(t))], axis=1)
-    for vertices in others:
-        keys = ranks * mesh.p.shape[1] + vertices
-        ranks = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
-    return ranks

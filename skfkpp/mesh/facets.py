@@ -1,4 +1,4 @@
-"""Find the facets of a simplex mesh that cover faces given by their corners."""
+"""Find the facets of a simplex mesh that cover faces given by their corners, and number them."""
 
 from __future__ import annotations
 
@@ -20,6 +20,18 @@ def facets_of(mesh: skfem.Mesh, corners: np.ndarray) -> np.ndarray:
     near = np.flatnonzero(np.isin(mesh.facets, corners).all(axis=0))
     found = np.isin(_keys(mesh.facets[:, near]), _keys(np.hstack(subsets)))
     return near[found].astype(np.int32)
+
+
+def ranks_of(t: np.ndarray, entities: list[list[int]]) -> np.ndarray:
+    """Return the numbers of each cell's edges or faces: as scikit-fem has them, but sooner.
+
+    The cells' vertices must be ascending, and `entities` lists the rows of `t` that make each.
+    """
+    ranks, *others = t[np.sort(entities).T].astype(np.int64)
+    for vertices in others:
+        keys = ranks * (int(t.max()) + 1) + vertices
+        ranks = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
+    return ranks
 
 
 def _keys(vertices: np.ndarray) -> np.ndarray:

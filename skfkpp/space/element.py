@@ -9,6 +9,7 @@ from skfem.element import ElementH1
 from skfem.refdom import RefLine, RefTet, RefTri
 
 from ..base.arrays import Array, Indices
+from ..mesh.facets import ranks_of
 
 
 def barycentric(points: Array) -> Array:
@@ -89,7 +90,7 @@ class Lagrange(ElementH1):
             (self.interior_dofs, None),
         ):
             if count:
-                ranks = np.arange(cells)[None] if entities is None else _ranks(t, entities)
+                ranks = np.arange(cells)[None] if entities is None else ranks_of(t, entities)
                 rows += [taken + count * rank + k for rank in ranks for k in range(count)]
                 taken += count * (ranks.max() + 1)
         return np.array(rows, dtype=np.intp)
@@ -107,15 +108,6 @@ class Lagrange(ElementH1):
         )
         cells = np.array([[position.get(tuple(point), -1) for point in path] for path in paths])
         return cells[(cells >= 0).all(axis=1)]
-
-
-def _ranks(t: Indices, entities: list[list[int]]) -> Indices:
-    """Return the place of each cell's edges or faces among all, in lexicographic order."""
-    ranks, *others = t[np.sort(entities).T].astype(np.int64)
-    for vertices in others:
-        keys = ranks * (int(t.max()) + 1) + vertices
-        ranks = np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
-    return ranks
 
 
 def _nodes_inside(entity: list[int], dim: int, degree: int) -> list[Indices]:
