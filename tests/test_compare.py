@@ -199,6 +199,7 @@ def test_a_scheme_that_refuses_the_data_leaves_the_other_rows(tmp_path):
         skfkpp.compare(problem, ["cg-logit", "dg-logit"], **steps)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_refused_on_its_way_keeps_its_row():
     problem = skfkpp.Problem(interval(4).mesh, 0.5, source=lambda x, t: 9.0 * (t > 0.25))
     comparison = skfkpp.compare(problem, ["cg-u", "cg-logit"], t_end=1, dt=0.125)

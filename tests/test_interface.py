@@ -249,7 +249,7 @@ def test_slips_in_a_scheme_are_named(own, message):
         solve(Problem(irregular(2, 2), ball), own, t_end=0.1, dt=0.1)
 
 
-@pytest.mark.parametrize("variable", ["u", "lambda"])
+@pytest.mark.parametrize("variable", ["u", pytest.param("lambda", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("term", "message"),
     [

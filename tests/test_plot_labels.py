@@ -190,6 +190,7 @@ def test_a_maps_coordinates_are_written_out_and_apart(size):
         assert all(float(text.get_text()) == text.get_position()[axis] for text in texts)
 
 
+@pytest.mark.slow
 def test_the_orders_of_series_that_coincide_are_apart():
     problems = [skfkpp.Problem(interval(n), lambda x: x[0] ** 2) for n in (2, 16, 17)]
     study = skfkpp.convergence(problems, ["cg-u"] * 3, t_end=0.01, dt=0.01, reference=0)
