@@ -18,6 +18,7 @@ from .checks import check_upper_bound
 from .data import InitialData
 from .equation import Effort
 from .formulas import local_error
+from .leeway import Leeway
 from .level import Level, at_scale
 from .sight import Sight
 from .state import State
@@ -62,6 +63,7 @@ class AdaptiveSteps:
     def __init__(self, step: BdfStep, sight: Sight, rtol: float, top_order: int) -> None:
         self.step, self.sight, self.rtol, self.top_order = step, sight, rtol, top_order
         self.equation = equation = step.equation
+        self._leeway = Leeway(sight)
         self.stats, self.team, self.at, self.t_end = step.stats, step.team, step.at, sight.t_end
         discretisation, self._timeline = equation.discretisation, step.timeline
         mixing = discretisation.most(lambda now: now.crossing_rate, "diffusion", "velocity")
@@ -77,7 +79,7 @@ class AdaptiveSteps:
 
     def restart(self, state: State) -> State:
         """Take the first step of a later span."""
-        pace = self.sight.pace(self._timeline.span(state.t))
+        pace = self._leeway.pace(self._timeline.span(state.t))
         if pace == np.inf:
             _, new = self.step.restart(state, self._first_end(state.t, self._safe))
             return self.equation.noted(State((new,), new.t - state.t))
@@ -132,14 +134,14 @@ class AdaptiveSteps:
         span, dt = self._timeline.span(state.t), new.t - state.t
         orders = range(max(order - 1, 1), min(order + 1, self.top_order) + 1)
         errors = self._estimates(state, new, order, orders, is_kink)
-        if (pace := self.sight.pace(span)) < np.inf:
+        if (pace := self._leeway.pace(span)) < np.inf:
             for k in (k for k in orders if k <= len(state.levels) + 1):
                 bound = (pace * dt) ** (k + 1) / (k + 1) / self.rtol
                 errors[k, state.rate] = min(errors.get((k, state.rate), bound), bound)
         if not errors:
             return True, state
         used = order, state.rate
-        enough = self.sight.short_enough(span, state.t)
+        enough = self._leeway.short_enough(span, state.t)
         accepted = errors[used] <= 1 or dt <= STRETCH * enough
         gains = {
             (k, rate): min((AIM / error) ** (1 / (k + 1)), GROWTH[k] if accepted else LEAST_CUT)

@@ -19,6 +19,7 @@ from ..model.timeline import Span
 from ..space.transfers import transfers
 from .data import InitialData
 from .fixed import next_time
+from .leeway import Leeway
 from .level import Level
 from .sight import Sight
 from .state import State
@@ -104,7 +105,7 @@ class ImexSteps:
     """Steps of the length `dt`, or else of few lengths that meet the tolerance."""
 
     def __init__(self, step: ImexStep, sight: Sight, dt: float | None, rtol: float) -> None:
-        self._sight = sight
+        self._leeway = Leeway(sight)
         self.step, self.t_end, self.dt, self.rtol = step, step.timeline.t_end, dt, rtol
         self.form, self.team, self.stats = step.form, step.form.space.team, step.stats
         self._longest = self.t_end * (LONGEST_IF_VARYING if step.timeline.varies else 1 / PARTS)
@@ -133,8 +134,8 @@ class ImexSteps:
             stages = self._stages(state.levels[0], end, dt)
             error = self._error(stages, span.inside(end))
             if error < 1:
-                error = min(error, (self._sight.pace(span) * (end - state.t)) ** 5 / 5)
-            if error < UNSTABLE and dt <= self._sight.short_enough(span, state.t):
+                error = min(error, (self._leeway.pace(span) * (end - state.t)) ** 5 / 5)
+            if error < UNSTABLE and dt <= self._leeway.short_enough(span, state.t):
                 error = min(error, self.rtol / 100)
             error /= UNSTABLE if self.dt else self.rtol
             gain = min(max(0.9 * error**-0.2, 1.0 if error <= 1 else 0.125), 4.0)
