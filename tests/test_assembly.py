@@ -13,9 +13,9 @@ from skfem.helpers import dot, grad, mul
 import skfkpp
 from skfkpp.algebra.team import Team
 from skfkpp.base.exponential import exponential
-from skfkpp.forms.assembly import Assembler, Derivative
+from skfkpp.forms.assembly import Assembler
 from skfkpp.forms.registry import make_scheme
-from skfkpp.forms.sides import Moment
+from skfkpp.forms.sides import Derivative, Moment
 from skfkpp.model.problem import model_of
 from skfkpp.space.discretisation import Discretisation
 from skfkpp.space.element import Lagrange

@@ -6,11 +6,10 @@ from problems import POSITIVE, ball, coarse_on_purpose, interval, irregular, rec
 
 from skfkpp import ConvergenceError, Dirichlet, InputError, Problem, Robin, solve
 from skfkpp.algebra.team import Team
-from skfkpp.forms.assembly import Derivative
 from skfkpp.forms.discretise import discretise
 from skfkpp.forms.lifting import Lifting
 from skfkpp.forms.registry import make_scheme
-from skfkpp.forms.sides import Moment
+from skfkpp.forms.sides import Derivative, Moment
 from skfkpp.forms.storage import Storage
 from skfkpp.model.problem import model_of
 from skfkpp.stepping import lifted

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+import skfem
 from problems import interval
 from ways import every_way, mass, run
 
@@ -209,3 +210,43 @@ def test_a_sharp_edge_that_moves_takes_few_steps(way, term):
     at_rest = Problem(interval(800, -4, 12), seed, velocity=-1, **{term: lambda x: habitat(x, 0)})
     assert mass(solution) == pytest.approx(mass(run(at_rest, "p1-lumped", 4)), rel=0.02)
     assert solution.stats.steps < 700
+
+
+def swept_along(cells, diffusion):
+    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 20, cells + 1)] * 2)
+
+    def seed(x):
+        return 0.8 * np.exp(-((x[0] - 5) ** 2 + (x[1] - 5) ** 2) / 2)
+
+    return Problem(mesh, seed, diffusion=diffusion, velocity=(2, 1))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "cells", "diffusion", "dt"),
+    [
+        ("p1-lumped", 40, 0.02, 0.5),
+        pytest.param("p1-lumped", 24, 0.002, 0.8, marks=pytest.mark.slow),
+        pytest.param("cg-lambda", 40, 0.02, 0.5, marks=pytest.mark.slow),
+        pytest.param("dg-lambda", 30, 0.002, 0.5, marks=pytest.mark.slow),
+    ],
+)
+def test_a_given_step_may_carry_the_density_over_several_cells(scheme, cells, diffusion, dt):
+    with pytest.warns(skfkpp.AccuracyWarning, match="too long"):
+        solution = skfkpp.solve(swept_along(cells, diffusion), scheme, t_end=3 * dt, dt=dt)
+    assert solution.history.t == pytest.approx(dt * np.arange(4))
+    assert solution.history.min.min() >= 0
+    # An implicit Euler step gains Δt ∫ u (1 - u), at its end.
+    if scheme == "p1-lumped":  # which takes that at the vertices
+        mesh = solution.final.mesh
+        points, tolerance = mesh.p[:, mesh.t.ravel()], 1e-6
+    else:
+        x = (np.arange(400) + 0.5) / 20
+        points, tolerance = np.array(np.meshgrid(x, x)).reshape(2, -1), 0.02
+    u = solution.final(points)
+    gain = dt * 400 * np.mean(u * (1 - u))
+    assert np.diff(solution.history.mass)[-1] == pytest.approx(gain, rel=tolerance)
+
+
+def test_a_step_that_a_drift_defeats_names_it():
+    with pytest.raises(skfkpp.ConvergenceError, match=r"drift crosses 1\.6 cells"):
+        skfkpp.solve(swept_along(40, 0.02), "cg-u", t_end=1, dt=0.5)

@@ -9,7 +9,7 @@ from ways import every_way, run
 
 import skfkpp
 from skfkpp import Dirichlet, Outflow, Problem, Robin, Scale, Schedule, solve
-from skfkpp.forms.assembly import Derivative
+from skfkpp.forms.sides import Derivative
 
 pytestmark = coarse_on_purpose
 SCHEMES = ["p1-lumped", *ALL]

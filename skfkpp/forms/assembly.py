@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from enum import IntEnum
 from functools import partial, reduce
 from typing import Any
 
@@ -21,7 +20,7 @@ from .dual import Dual, as_dual
 from .integrals import Work, integrals
 from .lifting import Lifting
 from .linear import as_linear
-from .sides import Iterate, Moment, Traces
+from .sides import Derivative, Iterate, Moment, Traces
 from .slips import RAW, refuse_slips
 from .sums import Sum, plus
 from .terms import AssembledTerm, BorderTerm, CellTerm, FaceTerm, LoadTerm, Term
@@ -29,16 +28,6 @@ from .traces import Pair, Test, Unknown
 from .variables import Variable
 
 Integrands = Sequence[Callable[..., Any]]
-
-
-class Derivative(IntEnum):
-    """How much of the Jacobian to assemble: none, all but what is marked as lagged, or all."""
-
-    NONE = 0
-    LAGGED = 1
-    EXACT = 2
-    #: As `LAGGED`, and without the derivative of the blend on faces.
-    FROZEN = 3
 
 
 class Assembler:
@@ -61,9 +50,7 @@ class Assembler:
         """
         with_faces = any(isinstance(term, FaceTerm) for term in terms)
         pattern = self._pattern(with_faces) if derivative else None
-        exact = derivative is Derivative.EXACT
-        iterate = Iterate(self.discretisation, w, moment, bool(derivative), exact)
-        iterate.frozen = derivative is Derivative.FROZEN
+        iterate = Iterate(self.discretisation, w, moment, derivative)
         scales = self.variable.log_mobility(Dual(w, {})).data
         residual, entries = np.zeros(len(w)), np.zeros(pattern.size if pattern else 0)
         if with_faces:

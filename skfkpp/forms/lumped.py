@@ -15,17 +15,18 @@ from ..base.errors import InputError
 from ..space.discretisation import Discretisation
 from ..space.selection import Selection
 from ..space.vertices import VertexDiscretisation
-from .assembly import Derivative
 from .network import euler
 from .rates import NOT_LUMPED, Locale, Rates
 from .scheme import Scheme
-from .sides import Moment
+from .sides import Derivative, Moment
 from .terms import Term
 from .variables import IDENTITY
 from .vertex_loads import VertexLoads
 
 #: What rounding leaves of the divergence of a drift that has none, relative to its pace.
 ROUNDING = 1e-12
+#: A frozen Jacobian has this share of the limited fluxes. More lets updates cycle; less is slow.
+CALMED = 0.8
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,8 @@ class LumpedForm:
         if derivative:
             free = masses.copy()
             free[held] = 0
-            slopes = self.rates(moment.t).jacobian(w, load.loss, ceiling)
+            share = CALMED if derivative is Derivative.FROZEN else 1
+            slopes = self.rates(moment.t).jacobian(w, load.loss, ceiling, share)
             matrix = sparse.diags_array(masses / moment.tau, format="csr")
             matrix -= sparse.diags_array(free, format="csr") @ slopes
         return System(residual, matrix, np.zeros(len(w)))

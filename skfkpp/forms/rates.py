@@ -45,6 +45,11 @@ class Edges:
         weights = rows_of(self.positive), rows_of(self.negative)
         self.network = Network(*weights, limit, compression, _NONE, _NONE)
 
+    def with_share(self, share: float) -> Network:
+        """Return their network with a share of the negative weights."""
+        negative = self.network.negative
+        return self.network._replace(negative=negative._replace(data=share * negative.data))
+
     def among(self, mask: Array, apart: Array) -> tuple[Excerpt, Array]:
         """Return their `excerpt`, in which a closed edge carries nothing."""
         found, on_rim = excerpt(self.network, mask, apart)
@@ -103,19 +108,23 @@ class Rates:
         pace = self.diffusion.pace * (1 if self.conductance is None else self.conductance.most)
         return pace if self.drift is None else pace + self.drift.pace
 
-    def jacobian(self, u: Array, loss: Array, ceiling: float) -> sparse.csr_array:
-        """Return the derivative of du/dt by u, with a further loss."""
+    def jacobian(self, u: Array, loss: Array, ceiling: float, limited: float) -> sparse.csr_array:
+        """Return the derivative of du/dt by u, with a further loss and a share of limited flux."""
         capacity, linear = self.now.live_capacity[0], self.linear - loss
         for rate, law in self.laws:
             linear = linear + rate * (law(share := u / capacity) + share * law.slope(share))
-        network = self.diffusion.network._replace(linear=linear, quadratic=self.quadratic)
+        network = self.diffusion.with_share(limited)._replace(
+            linear=linear, quadratic=self.quadratic
+        )
         if self.conductance is None:
             matrix = jacobian(network, u, ceiling)
         else:
             share = u / capacity
             phi, slope = self.conductance(share), self.conductance.slope(share) / capacity
             matrix = by_conductance(network, u, ceiling, phi, slope)
-        return matrix if self.drift is None else matrix + jacobian(self.drift.network, u, ceiling)
+        if self.drift is None:
+            return matrix
+        return matrix + jacobian(self.drift.with_share(limited), u, ceiling)
 
 
 class LocalRates(NamedTuple):

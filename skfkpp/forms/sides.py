@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,16 @@ from .dual import Dual
 from .lifting import Lifting
 from .storage import Storage
 from .traces import CROWDED, FLUX, GRAD, SUP_NORM, VALUE
+
+
+class Derivative(IntEnum):
+    """How much of the Jacobian to assemble: none, all but what is marked as lagged, or all."""
+
+    NONE = 0
+    LAGGED = 1
+    EXACT = 2
+    #: As `LAGGED`, without the derivative of the blend on faces, and with less of a limiter's.
+    FROZEN = 3
 
 
 class Moment(NamedTuple):
@@ -32,14 +43,12 @@ class Moment(NamedTuple):
 class Iterate:
     """The coefficients at which a form is assembled, and what all batches need of them."""
 
-    #: Whether the blend on faces counts as constant.
-    frozen = False
-
     def __init__(
-        self, discretisation: Discretisation, w: Array, moment: Moment, varied: bool, exact: bool
+        self, discretisation: Discretisation, w: Array, moment: Moment, derivative: Derivative
     ) -> None:
         self.discretisation, self.w, self.moment = discretisation, w, moment
-        self.varied, self.exact = varied, exact
+        self.varied, self.exact = bool(derivative), derivative is Derivative.EXACT
+        self.frozen = derivative is Derivative.FROZEN
 
     def find_sup_norms(self) -> None:
         """Find the largest |w| on each cell and, if its derivative is wanted, where that lies."""

@@ -16,13 +16,13 @@ from ..base.exponential import exponential
 from ..space.batches import Cells
 from ..space.discretisation import Discretisation
 from ..space.selection import Selection
-from .assembly import Assembler, Derivative
+from .assembly import Assembler
 from .dual import RANGE
 from .lifting import Lifting
 from .linear import Linear
 from .loads import Loads
 from .scheme import Scheme
-from .sides import Moment
+from .sides import Derivative, Moment
 from .storage import loss_term
 from .terms import AssembledTerm, CellTerm, DriftTerm, EdgeTerm, LoadTerm, Term, VertexTerm
 from .traces import Test, Unknown

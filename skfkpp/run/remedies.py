@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..forms.discretise import Form
 from ..forms.terms import AssembledTerm
 from ..forms.weak import WeakForm
@@ -42,6 +44,9 @@ def _of_the_problem(form: Form, history: History, method: str, start: str, t: fl
         return "growth_law keeps rising with the density, which blows up. Make it fall beyond 1."
     if start == "direct" and form.variable.bounds:
         return "Rough data may leave the equations no root. Leave start='direct' out."
+    carried = np.max(discretisation.speed / form.space.part.diameters) * (t - history.t[-1])
+    if (carried := form.space.team.max(carried)) > 1:
+        return f"The drift crosses {carried:.1f} cells in one step. Take a shorter dt, or none."
     penalty = " Leave c_inv out." if getattr(form.scheme, "c_inv", None) else ""
     return (
         "The density is probably too steep for the cells. Refine the mesh to a cell size of about "

@@ -16,11 +16,14 @@ from .guesses import extrapolations
 from .level import ROUNDING, Level, combine
 from .start import is_gentle
 from .state import State
+from .stepper import StepFailure
 
 #: The levels that a first guess draws on.
 GUIDES = 7
 #: A fitted formula's parasitic modes fade slowly, and outlast a 1 - u that is this small.
 FAINT_IF_FITTED = 1e-9
+#: The shares of a step's length on the way to a root that no guess has led to.
+CONTINUATION = 0.25, 0.5, 0.7, 0.85, 1.0
 
 
 class BdfStep:
@@ -77,8 +80,30 @@ class BdfStep:
     def _solved(
         self, old: Level, tau: float, t: float, guesses: Sequence[Array], effort: Effort
     ) -> Level:
-        new = self.equation.solve(old, tau, self.timeline.span(old.t).inside(t), guesses, effort)
+        read = self.timeline.span(old.t).inside(t)
+        try:
+            new = self.equation.solve(old, tau, read, guesses, effort)
+        except StepFailure:
+            is_last_hope = effort is Effort.FULL and old.variable.bounds
+            if not is_last_hope or (found := self._continued(old, tau, read)) is None:
+                raise
+            new = found
         new.t = t
+        return new
+
+    def _continued(self, old: Level, tau: float, t: float) -> Level | None:
+        """Return the root at the end of a path through those of shorter steps from the same level.
+
+        It finds a root far from any guess, as where a drift piles a tail up against a wall.
+        """
+        guesses: list[Array] = []
+        for share in CONTINUATION:
+            try:
+                new = self.equation.solve(old, share * tau, t, guesses, Effort.FULL)
+            except StepFailure:
+                return None
+            assert new.w is not None
+            guesses = [new.w]
         return new
 
     def at(self, state: State, t: float) -> Array | None:

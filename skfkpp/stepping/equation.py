@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from enum import Enum
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -14,10 +14,9 @@ import numpy as np
 from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.stats import Stats
-from ..forms.assembly import Derivative
 from ..forms.discretise import Form
 from ..forms.lumped import LumpedForm
-from ..forms.sides import Moment
+from ..forms.sides import Derivative, Moment
 from ..space.selection import Selection
 from .checks import check_step, check_upper_bound
 from .holding import Holding
@@ -67,7 +66,6 @@ class StepEquation:
         self.keeps_mass = not (loads.present or discretisation.reaction_rate or dies)
         if self.keeps_mass:
             self._tolerance = FOR_THE_MASS
-        self._newton = self._new_newton()
 
     def adopted(self, level: Level) -> Level:
         """Return a level in the form that steps start from."""
@@ -117,6 +115,7 @@ class StepEquation:
             self.form.bounds(old.values, t) if isinstance(self.form, LumpedForm) else None,
             self.cut(old.distances[0][0], t),
             bool(guesses) and self._is_steep(guesses[0]),
+            self.keeps_mass and bool(self.variable.bounds),
         )
         for guess, care in self._attempts(old, tau, t, guesses, effort):
             limit = CAREFUL_ITERATIONS if care else effort.value
@@ -147,6 +146,8 @@ class StepEquation:
                 tried.append(cold)
                 yield cold, Care.NONE
             yield from product(tried[-2:], (Care.DAMPED, Care.FROZEN))
+        elif isinstance(self.form, LumpedForm) and effort is Effort.FULL:
+            yield tried[-1], Care.CALMED
 
     def _cold_guess(self, old: Level, tau: float, t: float) -> Array:
         with self.stats.timing("first guess"):
@@ -165,7 +166,8 @@ class StepEquation:
     def _check(self, old: Level, new: Level, tau: float) -> None:
         check_step(self.scheme, self.discretisation.at(new.t), old, new, tau)
 
-    def _new_newton(self) -> Newton:
+    @cached_property
+    def _newton(self) -> Newton:
         selection, choice = self.form.selection, self._linear_solver
         return Newton(selection, self.variable, self._tolerance, choice, self.stats)
 

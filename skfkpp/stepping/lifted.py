@@ -188,4 +188,4 @@ class LiftedEquation(StepEquation):
         with self.stats.timing("window"):
             window = Selection(self.discretisation, None if mask is None else mask[0] > 0)
             self._mask, self.form = mask, self._plain.lifted(window, self._lifting)
-            self._newton = self._new_newton()
+            vars(self).pop("_newton", None)

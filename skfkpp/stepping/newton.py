@@ -15,8 +15,8 @@ from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.exponential import exponential
 from ..base.stats import Stats
-from ..forms.assembly import Derivative
 from ..forms.dual import RANGE
+from ..forms.sides import Derivative
 from ..forms.variables import Variable
 from ..space.bernstein import Bernstein
 from ..space.selection import Selection
@@ -41,8 +41,9 @@ SINKING = 5
 DAMPING, DAMPED = 0.3, 0.003
 #: So far below the cut, a node is not waited for.
 HIDDEN = 3.0
-#: Rows are scaled by the density, so a preconditioner fails once a logarithm has moved this far.
-STALE = 1.5
+#: A preconditioner is renewed once a logarithm has moved by the first. Rows are scaled by the
+#: density, so multigrid serves on until neighbours have moved apart by the second.
+STALE, APART = 1.5, 0.3
 #: Relative errors count in full down to this depth in log u, less below, and never less than this.
 FULL_DEPTH, LEAST_WEIGHT = 8.0, 1e-4
 #: The relative error that is allowed where a density is at the cut.
@@ -62,6 +63,8 @@ class Care(IntEnum):
     DAMPED = 1
     #: The blend on faces can fold the equations. An iteration that ignores its slope passes a fold.
     FROZEN = 2
+    #: Updates cycle between the kinks of a lumped scheme's limiter, unless its slope counts less.
+    CALMED = 3
 
 
 class Task(NamedTuple):
@@ -75,12 +78,16 @@ class Task(NamedTuple):
         The log u below which a density cannot affect the answer.
     is_steep : bool
         Whether cells are lifted. A lagged Jacobian is then too poor to serve twice.
+    is_linear : bool
+        Whether it is linear in u, but not in the unknown. The first update is then nearly exact,
+        which says nothing of the next: the old Jacobian errs by as much as that has moved.
     """
 
     equation: Callable[[Array, Derivative], System]
     bounds: tuple[float, float] | None
     cut: float
     is_steep: bool
+    is_linear: bool
 
 
 class Newton:
@@ -100,7 +107,7 @@ class Newton:
 
     def solve(self, task: Task, w: Array, limit: int, care: Care) -> Array:
         """Return a root of the equation near w, or raise `StepFailure`."""
-        equation, bounds, cut, is_steep = task
+        equation, bounds, cut, is_steep, is_linear = task
         w = w if bounds is None else np.clip(w, *bounds)
         w = w if (rise := self.shut.rise(w)) is None else w + rise
         derivative, previous, smallest, stalled = Derivative.LAGGED, np.inf, np.inf, 0
@@ -120,13 +127,16 @@ class Newton:
                 self._forget_if_stale(w)
             change, accuracy = self._direction(self.shut.excused(system, w), measure)
             anywhere, largest, size = measure(change[self._active])
-            new = self._updated(w, -DAMPING * change if care and size > DAMPED else -change, cut)
+            is_damped = care in (Care.DAMPED, Care.FROZEN) and size > DAMPED
+            new = self._updated(w, -DAMPING * change if is_damped else -change, cut)
             if (rise := self.shut.rise(new)) is not None:
                 new = new + rise
                 anywhere, largest, size = measure(np.where(rise, w - new, change)[self._active])
             w = new if bounds is None else np.clip(new, *bounds)
 
             rate = max(size / previous, accuracy) if isfinite(previous) else 1.0
+            if is_linear and derivative is Derivative.NONE:
+                rate = max(rate, previous)
             # With an exact Jacobian, the next error is that much smaller again.
             ahead = max(rate**2, accuracy) if derivative is Derivative.EXACT else rate
             if size * min(ahead, 1.0) <= self.tolerance and largest < LAST_UPDATE:
@@ -136,7 +146,7 @@ class Newton:
             stalled = 0 if size < 0.9 * smallest or largest < WILD else stalled + 1
             if stalled > (4 * STALLS if care else STALLS):
                 break
-            if care is Care.FROZEN and size > DAMPED:
+            if care is Care.CALMED or (care is Care.FROZEN and size > DAMPED):
                 derivative = Derivative.FROZEN
             elif anywhere > FAR:
                 derivative = Derivative.LAGGED
@@ -173,10 +183,18 @@ class Newton:
         return space.layout.share(new)
 
     def _forget_if_stale(self, w: Array) -> None:
-        if self.variable.bounds and self.linear.reuse is not None:
-            moved = np.abs(w - self.linear.origin[0])[self._active]
-            if self.team.any(moved.max(initial=0) > STALE):
-                self.linear.forget()
+        if not self.variable.bounds or (reuse := self.linear.reuse) is None:
+            return
+        moved = w - self.linear.origin[0]
+        has_moved = self.team.any(np.abs(moved[self._active]).max(initial=0) > STALE)
+        if has_moved and (reuse.direct or self.team.any(self._apart(moved) > APART)):
+            self.linear.forget()
+
+    def _apart(self, moved: Array) -> float:
+        """Return the largest difference within a cell, or about that across a face."""
+        within = np.ptp(moved[self.selection.dofs], axis=0)
+        across = 2 * np.abs(moved - self.selection.without_jumps(moved))[self._active]
+        return max(within.max(initial=0), across.max(initial=0))
 
     def _direction(self, system: System, measure: Measure) -> tuple[Array, float]:
         """Return the update of all unknowns, and how well it is known."""

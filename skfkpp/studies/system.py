@@ -13,10 +13,9 @@ from ..algebra.systems import System
 from ..algebra.team import Team
 from ..base.arrays import Array
 from ..base.errors import InputError
-from ..forms.assembly import Derivative
 from ..forms.discretise import discretise
 from ..forms.scheme import Scheme
-from ..forms.sides import Moment
+from ..forms.sides import Derivative, Moment
 from ..model.problem import Problem, model_of
 from ..results.field import Field, whole
 from ..run.request import checked_scheme
