@@ -15,6 +15,7 @@ from skfkpp.algebra.threads import Threads
 def finely_shared(monkeypatch):
     for name, value in {
         "algebra.threads.HANDOVER": 100,
+        "algebra.threads.SHARED_PIECE": 700,
         "algebra.gmres.RUN": 200,
         "algebra.multigrid.SWEEP_LENGTH": 300,
         "algebra.cell_sweep.SWEEP_LENGTH": 300,

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..base.arrays import Array, Indices
+from ..base.arrays import Indices
 from .threads import Threads
 
 T = TypeVar("T")
@@ -51,11 +52,11 @@ class Team:
 
     def sum(self, value: Any) -> Any:
         """Return the sum of the processes' numbers or arrays."""
-        return self._reduce(np.add, value)
+        return value if self.size == 1 else reduce(np.add, self.gather(value))
 
     def max(self, value: Any) -> Any:
         """Return the largest of the processes' numbers, or of their arrays entry by entry."""
-        return self._reduce(np.maximum, value)
+        return value if self.size == 1 else reduce(np.maximum, self.gather(value))
 
     def any(self, value: Any) -> bool:
         """Tell whether the value is true on any process."""
@@ -66,9 +67,3 @@ class Team:
         with self.together():
             results: list[Any] = self.gather(action() if self.rank == 0 else None)
         return results[0]
-
-    def _reduce(self, operation: np.ufunc, value: Array | float) -> Any:
-        total, *others = self.gather(value)
-        for other in others:
-            total = operation(total, other)
-        return total

@@ -22,8 +22,9 @@ R = TypeVar("R")
 
 #: The multiplications that take about as long as handing work to a thread and waiting for it.
 HANDOVER = 100_000
-#: The numbers in a piece of an array whose temporary copies stay in the cache.
-PIECE = 50_000
+#: The numbers in a piece of an array whose temporary copies stay in the cache, and in one whose
+#: operations last long enough for threads that take turns at the interpreter.
+PIECE, SHARED_PIECE = 50_000, 200_000
 
 
 class Threads:
@@ -48,26 +49,28 @@ class Threads:
 
     def split(self, size: int, cost: float, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of a range that costs so many multiplications."""
+        if self.count == 1:
+            return [work(0, size)]
         return self._parts(size, max(1, min(self.count, int(cost / HANDOVER))), work)
 
     def runs(self, size: int, length: int, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of about this length, for any number of threads."""
-        parts = 2 ** max(0, round(log2(max(size, 1) / length)))
-        return self._parts(size, parts, work)
+        return self._parts(size, 2 ** round(log2(size / length)) if size > length else 1, work)
 
     def entrywise(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """Return a function of arrays that treats each entry of their last axis alone.
 
         It works on pieces that stay in the cache. An axis of length 1 holds for all entries.
         """
-        if max([a.size for a in arrays]) <= PIECE:
+        piece = PIECE if self.count == 1 else SHARED_PIECE
+        if max([a.size for a in arrays]) <= piece:
             return function(*arrays)
         size, rows = max(a.shape[-1] for a in arrays), max(prod(a.shape[:-1]) for a in arrays)
 
         def work(start: int, stop: int) -> Array:
             return function(*(a if a.shape[-1] == 1 else a[..., start:stop] for a in arrays))
 
-        pieces = self.runs(size, max(1, PIECE // rows), work)
+        pieces = self.runs(size, max(1, piece // rows), work)
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
 
     def _parts(self, size: int, parts: int, work: Callable[[int, int], R]) -> list[R]:
@@ -106,16 +109,20 @@ class _Queue:
     ) -> None:
         self._items, self._work, self._then = enumerate(items), work, then
         self._results: dict[int, Any] = {}
-        self._due, self._failed, self._lock = 0, False, Lock()
+        self._due, self._failed, self._lock, self._taking = 0, False, Lock(), Lock()
 
     def drain(self) -> None:
         try:
-            while not self._failed and (taken := next(self._items, None)):
+            while not self._failed and (taken := self._take()):
                 self._results[taken[0]] = self._work(taken[1])
                 self._pass_on()
         except BaseException:
             self._failed = True
             raise
+
+    def _take(self) -> tuple[int, Any] | None:
+        with self._taking:  # without the GIL, an item could get another's number
+            return next(self._items, None)
 
     def _pass_on(self) -> None:
         while self._due in self._results and self._lock.acquire(blocking=False):

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, fields
 from time import perf_counter
 
@@ -64,15 +63,9 @@ class Stats:
     estimated_error: float | None = None
     divided_steps: int = 0
 
-    @contextmanager
-    def timing(self, part: str) -> Iterator[None]:
+    def timing(self, part: str) -> AbstractContextManager[None]:
         """Add the time of a block to `timings`, without the blocks timed inside it."""
-        began, before = perf_counter(), sum(self.timings.values())
-        try:
-            yield
-        finally:
-            own = perf_counter() - began - (sum(self.timings.values()) - before)
-            self.timings[part] = self.timings.get(part, 0.0) + own
+        return _Timer(self.timings, part)
 
     def __str__(self) -> str:
         apart = "runs", "estimated_error", "seconds", "timings"
@@ -85,3 +78,17 @@ class Stats:
         for part, seconds in sorted(self.timings.items(), key=lambda item: -item[1]):
             lines.append(f"  {part:<18}{seconds:.3f}  {seconds / (self.seconds or 1):4.0%}")
         return "\n".join(lines)
+
+
+class _Timer:
+    """A context manager that costs half of what a generator's does, which short stages feel."""
+
+    def __init__(self, timings: dict[str, float], part: str) -> None:
+        self._timings, self._part = timings, part
+
+    def __enter__(self) -> None:
+        self._untimed = perf_counter() - sum(self._timings.values())
+
+    def __exit__(self, *_: object) -> None:
+        own = perf_counter() - sum(self._timings.values()) - self._untimed
+        self._timings[self._part] = self._timings.get(self._part, 0.0) + own

@@ -122,10 +122,10 @@ def _blend_on_faces(
     nodal, is_wall = [side.nodal for side in traces], len(traces) == 1
     asked = [monotone.blend_on_faces(lifting, values, is_wall) for values in nodal]
     # By how each blend's slope counts for each side.
-    blends = list(zip(asked, np.eye(len(traces)), strict=True))
+    blends = list(zip(asked, [(1,)] if is_wall else [(1, 0), (0, 1)], strict=True))
     if not is_wall:
-        blends.append((monotone.blend_at_jumps(lifting, *nodal), np.array([1, -1])))
-    given = [(blend, signs) for blend, signs in blends if blend is not None]
+        blends.append((monotone.blend_at_jumps(lifting, *nodal), (1, -1)))
+    given = [(blend, np.array(signs)) for blend, signs in blends if blend is not None]
     if not given:
         return
     some = np.flatnonzero(sum(blend.share for blend, _ in given))

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from .assembly import Derivative
-from .sides import Moment
+from .sides import Derivative, Moment
 from .terms import CellTerm, FaceTerm, Term
 from .weak import WeakForm
 
@@ -30,6 +29,8 @@ class Splitting:
     def stiffness(self, t: float) -> Any:
         """Return A. It is the same object for as long as its coefficients are the same."""
         loads, inner = self.form.loads, self._within(t)[0]
+        if not loads.present:
+            return inner
         now = [a for _, a, _, _ in loads.exchanges(t) if a is not None]
         known = self._whole
         if known is None or known[1] is not inner or not all(map(np.array_equal, now, known[0])):
@@ -52,12 +53,12 @@ class Splitting:
     def _within(self, t: float) -> tuple[Any, Any]:
         """Return the part of A that is not the walls', and the scheme's share of it."""
         form, now = self.form, self.form.discretisation.at(t)
-        losses = list(filter(_is_linear, form.losses(t)))
         names = ["diffusion", "velocity", *([] if now.dead is None else ["capacity"])]
         if now.model.loss is not None and not now.model.loss.varies:
             names.append("loss")
         if self._inner is None or self._inner[0] != now.phases(*names):
             terms, at = form.terms_at(t), self._zero
+            losses = list(filter(_is_linear, form.losses(t)))
             if not self._is_marked:
                 at = form.space.from_cells(np.minimum(now.nodal_capacity, 1)) / 2
             own = self._matrix(list(filter(_is_linear, terms)) or terms, at, t)

@@ -15,13 +15,14 @@ from ..model.laws import Law
 from .dual import Dual, as_dual, exp, maximum
 from .linear import Linear
 from .sums import times
-from .variables import Variable
+from .variables import IDENTITY, Variable
 from .vectors import Vector
 
 #: The traces; the derivative along axis k is GRAD + k. Coefficients are filed under (side, trace).
 VALUE, CROWDED, FLUX, SUP_NORM, GRAD = range(5)
 #: A shorter secant of a law would be lost in rounding. It errs by this share of the room.
 LEAST_SECANT = 1e-6
+_ONE, _NO_SHIFT = Dual(np.broadcast_to(1.0, (1, 1)), {}), np.broadcast_to(0.0, 1)
 
 
 class Source(Protocol):
@@ -51,17 +52,21 @@ class Unknown:
 
     Attributes
     ----------
-    value, log_mobility : Dual
-        w, and the logarithm of `mobility`.
+    value : Dual
+        w.
     exact : bool
         Whether `lagged` keeps the derivatives.
     """
 
     def __init__(self, variable: Variable, source: Source) -> None:
         self.variable, self.exact, self._source = variable, source.exact, source
-        self._shift = np.zeros(1) if source.shift is None else source.shift
+        self._shift = _NO_SHIFT if source.shift is None else source.shift
         self.value = source.trace(VALUE)
-        self.log_mobility = variable.log_mobility(self.value)
+
+    @lazy
+    def log_mobility(self) -> Dual:
+        """The logarithm of `mobility`."""
+        return self.variable.log_mobility(self.value)
 
     @lazy
     def grad(self) -> Vector:
@@ -139,6 +144,8 @@ class Unknown:
     @lazy
     def _mobility(self) -> Dual:
         """The mobility over e^shift."""
+        if self.variable is IDENTITY:
+            return _ONE
         value = exponential(self.log_mobility.data - self._shift)
         return Dual(value, times(self.log_mobility.slopes, value))
 

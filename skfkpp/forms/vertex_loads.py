@@ -75,7 +75,8 @@ class VertexLoads:
 
     def at(self, t: float) -> Load:
         """Return the loads at a time. An array of one value holds for all vertices."""
-        if (phases := tuple(read.phase(t) for read in self._changing)) not in self._known:
+        phases = tuple(read.phase(t) for read in self._changing) if self._changing else ()
+        if phases not in self._known:
             if len(self._known) == TIMES_KEPT:
                 del self._known[next(iter(self._known))]
             self._known[phases] = self._read(t)

@@ -57,9 +57,12 @@ def cut_cells(
     cut: Indices,
     volumes: Array,
     has_front: Array,
-) -> tuple[float, float]:
-    """Return what the vertices' masses miss of the invaded volume, and the front's size."""
-    missed = size = 0.0
+) -> tuple[float, float, float]:
+    """Return what the vertices' masses miss of the invaded volume, and the front's size.
+
+    With them comes the last crossing, on a line.
+    """
+    missed, size, last = 0.0, 0.0, -np.inf
     dim, e = len(p), np.zeros(4)
     x = np.eye(4, 3, -1)  # a cell of lower dimension is extruded by 1
     for n, cell in enumerate(cut):
@@ -71,6 +74,8 @@ def cut_cells(
                 x[k, i] = p[i, t[k, cell]] - p[i, t[0, cell]]
         share, rate = _split_one(dim, e[0], e[1], e[2], e[3])
         missed += volumes[cell] * (share - highs / (dim + 1))
+        if dim == 1:
+            last = max(last, p[0, t[0, cell]] + x[1, 0] * (e[0] / (e[0] - e[1])))
         if not has_front[n]:
             continue
         # The gradient, by Cramer's rule.
@@ -79,7 +84,7 @@ def cut_cells(
         rises = e[1] - e[0], (e[2] - e[0]) * (dim > 1), (e[3] - e[0]) * (dim > 2)
         squares = _det(rises, ys, zs) ** 2 + _det(xs, rises, zs) ** 2 + _det(xs, ys, rises) ** 2
         size += volumes[cell] * rate * np.sqrt(squares) / abs(_det(xs, ys, zs))
-    return missed, size
+    return missed, size, last
 
 
 @Kernel

@@ -40,14 +40,10 @@ class VertexFront(Front):
         changed, self._above = np.flatnonzero(above != self._above), above
         cut = _recount(changed, above, *graph.around, self._counts, len(graph.t), self._cut)
         cut = np.sort(cut)  # so that rounding does not depend on the way here
-        self._cut = cut = cut[np.diff(cut, prepend=-1) != 0]
-        (p, t), position = self.space.part.simplices, -np.inf
+        self._cut = cut = np.concatenate([cut[:1], cut[1:][cut[1:] != cut[:-1]]])
+        p, t = self.space.part.simplices
         t = t if self.space.part.seams else graph.t  # the same numbers, closer together in memory
-        if self.space.dim == 1 and len(cut):
-            ends = graph.t[:, cut]
-            (a, b), (left, right) = values[ends] - level[ends], p[0, t[:, cut]]
-            position = np.where(a > -np.inf, left + (right - left) * a / (a - b), right).max()
-        missed, size = cut_cells(
+        missed, size, position = cut_cells(
             values, level, graph.t, p, t, cut, self._volumes, self._habitat[cut]
         )
         return _total(self.space.owned_masses, above) + missed, size, position

@@ -37,9 +37,8 @@ class VertexMeasures:
         masses = self.space.owned_masses
         mass, squares, distance, entropy = _sums(u, masses, self._capacity)
         sums = [mass, entropy + _entropy(u, masses), squares, distance + self._unbounded]
-        mass, entropy, squares, distance, *by_region = team.sum(
-            np.array([*sums, *(self._by_region @ u)])
-        )
+        sums += list(self._by_region @ u) if self.regions else []
+        mass, entropy, squares, distance, *by_region = team.sum(np.array(sums))
         depth, highest = team.max(np.array([-u.min(), u.max()]))
         return [
             level.t,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -75,6 +75,12 @@ class Batch:
     def x(self) -> Array:
         """The quadrature points, of shape ``(dim, q, n)``."""
         return self.points().x
+
+    def at(self, t: float) -> Self:
+        """Return the same with another time, several times as fast as `replace` does."""
+        batch = object.__new__(type(self))
+        vars(batch).update(vars(self), t=t)
+        return batch
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class Discretisation(Sampled):
     def brought(self, batch: B, t: float) -> B:
         """Return one of this one's batches with the coefficients of a time."""
         now = self.at(t)
-        return replace(batch if now is self else now.renewed(batch, self), t=t)
+        return (batch if now is self else now.renewed(batch, self)).at(t)
 
     def renewed(self, batch: B, old: Discretisation) -> B:
         """Return a batch of another time with these coefficients."""

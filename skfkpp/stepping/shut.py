@@ -25,11 +25,13 @@ class ShutNodes:
 
     def __init__(self, selection: Selection, variable: Variable) -> None:
         self._selection, self._space, self._bounds = selection, selection.space, variable.bounds
-        self._basis = Bernstein(selection.space)
+        self._basis, self._were_close = Bernstein(selection.space), False
 
     def rise(self, w: Array) -> Array | None:
         """Return what to add to w so that none lies deeper; None if none does."""
-        if (c := self._coefficients(w)) is None:
+        c = self._coefficients(w)
+        self._were_close = c is None
+        if c is None:
             return None
         dofs, rise = self._selection.dofs, np.zeros(len(w))
         for sign in (1 - 2 * bound for bound in self._bounds):
@@ -46,9 +48,12 @@ class ShutNodes:
         return np.flatnonzero([] if c is None else sign * c < self._floor(sign * c) + 1)
 
     def excused(self, system: System, w: Array) -> System:
-        """Return a system without their wish to sink, which would blur an inexact solve."""
+        """Return a system without their wish to sink, which would blur an inexact solve.
+
+        The iterate w is the one that has last been through `rise`.
+        """
         unknowns = self._selection.unknowns
-        for bound in self._bounds:
+        for bound in () if self._were_close else self._bounds:
             if len(shut := self.among(w, bound)):
                 sign, moments = np.zeros(len(w)), system.residual.copy()
                 sign[shut] = 1 - 2 * bound
@@ -59,9 +64,11 @@ class ShutNodes:
 
     def _coefficients(self, w: Array) -> Array | None:
         """Return the Bernstein coefficients by unknown; None if they are plainly all close."""
+        if not self._bounds:
+            return None
         active, dofs = w[self._selection.unknowns.active], self._selection.dofs
         spread = active.max() - active.min() if len(active) else 0.0
-        if not (self._bounds and self._space.team.any(spread > NODAL_SHARE * DEEPEST)):
+        if not self._space.team.any(spread > NODAL_SHARE * DEEPEST):
             return None
         c = w.copy()
         c[dofs] = self._basis.coefficients(w[dofs])

@@ -29,7 +29,9 @@ def stride(n: int) -> int:
 
 def stage_times(n: int, t: float, end: float, span: Span) -> list[float]:
     """Return the times at which the stages of a step read the data, and that of its end."""
-    return list(map(span.inside, [*(t + (end - t) * k / stride(n) for k in range(stride(n))), end]))
+    count = stride(n)
+    times = [*(t + (end - t) * k / count for k in range(count)), end]
+    return times if span.first <= t and end <= span.last else list(map(span.inside, times))
 
 
 def ssp_step(window: Window, u: Array, n: int, times: list[float], step: float) -> Attempt:

@@ -63,10 +63,13 @@ class Window:
         self._holding: Indices | None = None
         self._hold(form.loads.at(0.0))
         self._loaded: _Loaded | None = None
+        now = form.discretisation
+        is_steady = not (form.loads.present or now.changes(*now.model.coefficients))
+        self._steady = self._at(0.0) if is_steady else None
 
     def stage(self, u: Array, t: float, tau: float) -> tuple[Array, float]:
         """Return u after an Euler step. It has kept the bounds if τ times the pace is below 1."""
-        loaded, new = self._at(t), np.empty(len(u))
+        loaded, new = self._steady or self._at(t), np.empty(len(u))
         ceiling = self.form.ceiling(u) if self._is_limited else 1.0
         network, conductance, pace = loaded.local.frozen(u, ceiling)
         work = partial(euler, network, u, ceiling, 1.0, tau, new)
@@ -81,8 +84,8 @@ class Window:
 
     def completed(self, u: Array, t: float) -> Array:
         """Return u with the held vertices at their values, and the ghosts at their owners'."""
-        space, load = self.form.space, self.form.loads.at(t)
-        if len(load.held):
+        space, loads = self.form.space, self.form.loads
+        if loads.present and len((load := loads.at(t)).held):
             self._hold(load)
             u = u.copy()
             u[self._held] = load.values[self._is_held]
@@ -138,13 +141,14 @@ def surroundings(form: LumpedForm, sources: Array, edges: int, done: Array) -> A
     edge_sets = (
         form.rates(0.0).diffusion.network[:2] if form.is_plain else [rows_of(space.links.all)]
     )
+    edge_sets = [rows for rows in edge_sets if len(rows.columns)]
     found = np.empty(len(sources) + 1, dtype=frontier.dtype)
     for _ in range(edges):
         news = [found[: _mark(rows, frontier, reached, found)].copy() for rows in edge_sets]
         if space.team.size > 1:
             before, reached = reached, space.layout.share(reached)
             news.append(np.flatnonzero(reached > before))
-        frontier = np.concatenate(news)
+        frontier = np.concatenate([frontier[:0], *news])
     return reached
 
 
@@ -152,7 +156,7 @@ def surroundings(form: LumpedForm, sources: Array, edges: int, done: Array) -> A
 def _mark(edges: Rows, frontier: Indices, reached: Array, found: Indices) -> int:
     """Mark the neighbours of the frontier. List the new ones, and return their number."""
     starts, columns, count = edges.starts, edges.columns, np.uint64(0)
-    for i in frontier[: len(frontier) if len(columns) else 0]:
+    for i in frontier:
         k = np.uint64(starts[i])
         while k < starts[i + 1]:
             found[count] = columns[k]
