@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel
+from ..base.prefetch import AHEAD, prefetch
 from .kernels import SWEEP_LENGTH, Rows, rows_of
 from .threads import Threads
 
@@ -43,31 +44,35 @@ def _invert_cells(a: Rows, sizes: Array, out: Array, start: int, stop: int) -> b
     The inverse is for rows times `sizes`, which keeps it within single precision's range. Tell
     whether all could be inverted.
     """
-    n = len(a.block)
-    blocks, work = a.data.reshape(-1, n, n), np.empty((n, 2 * n))
+    (starts, columns, data, block), n = a, len(a.block)
+    blocks, work = data.reshape(-1, n, n), np.empty((n, 2 * n))
     for row in range(start, stop):
-        for k in range(a.starts[row], a.starts[row + 1]):
-            if a.columns[k] == row and not _invert(blocks[k], work):
+        for k in range(starts[row], starts[row + 1]):
+            prefetch(data, (k + AHEAD) * np.uint64(n * n), block)
+            if columns[k] == row and not _invert(block, blocks[k], work):
                 return False
-        for k in range(a.starts[row], a.starts[row + 1]):
+        for k in range(starts[row], starts[row + 1]):
+            if columns[k] == row:
+                for i in range(n):
+                    for j in range(n):
+                        out[k, j, i] = work[i, n + j] / sizes[row * n + j]
+                continue
             for i in range(n):
                 for j in range(n):
                     total = 0.0
                     for m in range(n):
                         total -= work[i, n + m] * blocks[k, m, j]
-                    out[k, j, i] = (
-                        work[i, n + j] / sizes[row * n + j] if a.columns[k] == row else total
-                    )
+                    out[k, j, i] = total
     return True
 
 
 @Kernel
-def _invert(block: Array, work: Array) -> bool:
+def _invert(block: tuple[int, ...], matrix: Array, work: Array) -> bool:
     """Leave the inverse in the right half of `work`, by Gauss-Jordan with partial pivoting."""
     n = len(block)
     for i in range(n):
         for j in range(n):
-            work[i, j], work[i, n + j] = block[i, j], i == j
+            work[i, j], work[i, n + j] = matrix[i, j], i == j
     for k in range(n):
         best = k
         for i in range(k + 1, n):
@@ -96,6 +101,7 @@ def _sweep_cells(
             total[i], new[row * n + i] = 0.0, sizes[row * n + i] * b[row * n + i]
         k, end = np.uint64(starts[row]), starts[row + np.uint64(1)]
         while k < end:
+            prefetch(data, (k + AHEAD + AHEAD) * n * n, block)  # singles take half the time
             # Choosing an address is no branch, which would undo the vectors.
             x = new.ctypes.data if first <= columns[k] <= row else old.ctypes.data
             _add_product(

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel
+from ..base.prefetch import AHEAD, prefetch
 
 #: The unknowns that one Gauss-Seidel sweep runs through, so that threads can share a level.
 SWEEP_LENGTH = 25_000
@@ -56,6 +57,7 @@ def multiply_blocks(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
         for i in range(n):
             y[row * n + i] = 0.0
         while k < end:
+            prefetch(data, (k + AHEAD) * n * n, a.block)
             first = columns[k] * n
             for i in range(n):
                 total = 0.0

@@ -26,6 +26,8 @@ Apply = Callable[[Array], Array]
 TRIAL_SWEEPS = 2
 #: That may fail on this share of the unknowns, and on at most so many, which GMRES then mends.
 STUBBORN_SHARE, STUBBORN = 0.02, 2000
+#: So few unknowns are factorised.
+FEWEST = 300
 
 
 def cycle(
@@ -58,26 +60,40 @@ def cycle(
     return _level(matrix, correct, threads, length, smooths_first)
 
 
-def classical_levels(matrix: sparse.csr_array, fewest: int = 300, most: int = 30) -> list[Any]:
-    """Return at `most` so many levels of Ruge and Stüben, down to the `fewest` unknowns."""
+def classical_level(matrix: sparse.csr_array, fewest: int = FEWEST) -> tuple[Any, Any] | None:
+    """Return Ruge and Stüben's prolongation and coarse matrix; None for the `fewest` unknowns."""
     strength = "classical", {"theta": 0.25, "norm": "min"}
-    return pyamg.ruge_stuben_solver(matrix, strength, max_levels=most, max_coarse=fewest).levels
+    fine, *coarse = pyamg.ruge_stuben_solver(
+        matrix, strength, max_levels=2, max_coarse=fewest
+    ).levels
+    return (fine.P.tocsr(), coarse[0].A) if coarse else None
 
 
 def _algebraic(matrix: sparse.csr_array, threads: Threads, ordered: bool) -> Apply:
+    """Return a cycle that goes only as far down as it must."""
+
+    def descent(matrix: sparse.csr_array) -> Apply:
+        if (level := classical_level(matrix)) is None:
+            return factorise(matrix)
+        prolongation, coarse = level
+        below = _sweeps_alone(coarse, threads) or descent(coarse)
+        correct = _correction(prolongation.T.tocsr(), below, prolongation, threads)
+        return _level(matrix, correct, threads, SWEEP_LENGTH // 2 if ordered else matrix.shape[0])
+
+    if sweeps := _sweeps_alone(matrix, threads):
+        return sweeps
+    rows = 1 / matrix.diagonal()
+    scaled = descent(sparse.csr_array(sparse.diags_array(rows) @ matrix))
+    return lambda b: scaled(rows * b)
+
+
+def _sweeps_alone(matrix: sparse.csr_array, threads: Threads) -> Apply | None:
+    """Return a pair of sweeps, if that needs no coarser level."""
     sweeps, error = _level(matrix, None, threads, matrix.shape[0]), np.ones(matrix.shape[0])
     for _ in range(TRIAL_SWEEPS):
         error -= sweeps(matrix @ error)
-    if np.count_nonzero(~(np.abs(error) < 0.5)) <= min(STUBBORN_SHARE * len(error), STUBBORN):
-        return sweeps
-    rows = 1 / matrix.diagonal()
-    levels = classical_levels(sparse.csr_array(sparse.diags_array(rows) @ matrix))
-    below = factorise(levels[-1].A)
-    for level in reversed(levels[:-1]):
-        correct = _correction(level.R.tocsr(), below, level.P.tocsr(), threads)
-        length = SWEEP_LENGTH // 2 if ordered else level.A.shape[0]
-        below = _level(level.A, correct, threads, length)
-    return lambda b: below(rows * b)
+    stubborn = np.count_nonzero(~(np.abs(error) < 0.5))
+    return sweeps if stubborn <= min(STUBBORN_SHARE * len(error), STUBBORN) else None
 
 
 def _correction(restriction: Any, below: Apply, prolongation: Any, threads: Threads) -> Apply:

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from .collector import Bundle
-from .multigrid import classical_levels
+from .multigrid import classical_level
 from .team import Team
 
 #: A process coarsens its unknowns down to so many. All of those are factorised together.
@@ -63,8 +63,8 @@ def _own_block(matrix: Any) -> sparse.csr_array:
 
 
 def _prolongation(block: sparse.csr_array) -> sparse.csr_array:
-    if block.shape[0] > FEWEST and len(levels := classical_levels(block, FEWEST, 2)) > 1:
-        return sparse.csr_array(levels[0].P)
+    if block.shape[0] > FEWEST and (level := classical_level(block, FEWEST)):
+        return sparse.csr_array(level[0])
     return sparse.eye_array(block.shape[0], format="csr")
 
 

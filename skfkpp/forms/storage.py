@@ -58,6 +58,10 @@ def cell_means(lifting: Lifting, values: Array, lifted: Lifted | None = None) ->
 
 def summed(space: Space, dofs: Indices, top: Array, rest: Array | float) -> Scaled:
     """Return the sum at each unknown of e^top · rest, given on the cells that have these `dofs`."""
+    if not space.continuous:  # each sum has one term
+        tops, only = np.full(space.size, EMPTY), np.zeros(space.size)
+        tops[dofs], only[dofs] = top, rest
+        return space.layout.share(tops), space.layout.share(only)
     tops = _highest(space.size, dofs, top)
     total = np.bincount(dofs.ravel(), (rest * exponential(top - tops[dofs])).ravel(), space.size)
     return space.layout.share(tops), space.layout.share(total)

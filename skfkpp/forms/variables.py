@@ -160,7 +160,9 @@ class Exponential(Variable):
         return mobility - exponential(other - shift)
 
     def logistic(self, w: Dual, capacity: Array, mobility: Dual, shift: Array) -> Dual:
-        return mobility * (1 - mobility * (np.exp(shift) / capacity))
+        crowding = mobility.data * (np.exp(shift) / capacity)
+        value = mobility.data * (1 - crowding)
+        return w.chain(value, value - mobility.data * crowding if w.slopes else 0)
 
     def updated(self, w: Array, change: Array, fall: float) -> Array:
         return w + np.log1p(np.maximum(change, -fall))

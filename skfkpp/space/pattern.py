@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
+from ..base.prefetch import AHEAD, prefetch
 from .batches import Side
 from .selection import Selection
 
@@ -124,7 +125,9 @@ def _add_blocks(
     factors: Array,
 ) -> None:
     size = np.uint64(len(block))  # a tuple's length is known while compiling
-    for n in range(len(blocks)):
+    for n in range(np.uint64(len(blocks))):
+        if n + AHEAD < len(blocks):
+            prefetch(entries, blocks[n + AHEAD] * size * size, block)
         for i in range(len(block)):
             factor, first = (
                 factors[min(i, len(factors) - 1), n],

@@ -15,6 +15,8 @@ from ..base.arrays import Array
 Piece = tuple[tuple[int, ...], Any, Array | None]
 #: The orders of a piece, and whether it is summed over the points before it meets its direction.
 Kind = tuple[tuple[int, ...], bool]
+#: A smaller share of the largest singular value is rounding.
+RANK = 1e-12
 
 
 class Tables:
@@ -31,9 +33,9 @@ class Tables:
         self.traces = values[None], gradients
         self.weights = weights
         # Gradients of degree 1 are the same at every point, so one will do.
-        self._is_linear = len(weights) > 1 and not np.ptp(gradients, axis=1).any()
-        self._at_points = values[None], gradients[:, :1] if self._is_linear else gradients
-        self._moments = values.T * weights
+        is_linear = not np.ptp(gradients, axis=1).any()
+        self._at_points = values[None], gradients[:, :1] if is_linear else gradients
+        self._bases: dict[tuple[int, ...], Array] = {}
         self._tables: dict[tuple[Kind, ...], tuple[Array, list[tuple[slice, int]]]] = {}
 
     def evaluate(self, order: int, coefficients: Array) -> Array:
@@ -50,7 +52,8 @@ class Tables:
             return (self._table(((orders, False),))[0] @ only).reshape(shape)
         factors: dict[Kind, list[tuple[Any, Any]]] = {}
         for orders, coefficient, direction in pieces:
-            is_summed = self._is_linear and direction is not None and direction.shape[-2] == 1
+            # On a line, the product is too small for a sum beforehand to gain anything.
+            is_summed = direction is not None and direction.shape[-2] == 1 < len(direction)
             if is_summed:
                 coefficient = self._summed(orders, coefficient)
             factors.setdefault((orders, is_summed), []).append((coefficient, _flat(direction)))
@@ -64,11 +67,19 @@ class Tables:
         return (table @ stack).reshape(shape)
 
     def _summed(self, orders: tuple[int, ...], coefficient: Any) -> Array:
-        """Return the means of a coefficient: times each basis function, if a value is in play."""
-        weights = self._moments if 0 in orders else self.weights[None]
+        """Return the moments of a coefficient that the products of some traces can see."""
+        weights = self._basis(orders) * self.weights
         if np.ndim(coefficient) < 2 or len(coefficient) == 1:
             return weights.sum(axis=1, keepdims=True) * coefficient
         return weights @ coefficient
+
+    def _basis(self, orders: tuple[int, ...]) -> Array:
+        """Return rows that span those products. A gradient has a low degree, so they are few."""
+        if orders not in self._bases:
+            at_points = self._products(orders).swapaxes(0, 1).reshape(len(self.weights), -1)
+            _, sizes, basis = np.linalg.svd(np.linalg.qr(at_points.T, "r"), full_matrices=False)
+            self._bases[orders] = basis[sizes > RANK * sizes[0]]
+        return self._bases[orders]
 
     def _table(self, kinds: tuple[Kind, ...]) -> tuple[Array, list[tuple[slice, int]]]:
         """Return the matrix from stacked coefficients to local vectors or matrices.
@@ -83,16 +94,18 @@ class Tables:
         return self._tables[kinds]
 
     def _rows(self, kind: Kind) -> Array:
-        (test, *trial), is_summed = kind
-        traces, weights = self.traces, self.weights
-        if is_summed:  # the coefficient has become one number for each basis function, or one
-            nodes = traces[0].shape[2]
-            weights = np.ones(nodes if 0 in kind[0] else 1)
-            traces = np.eye(nodes)[None], traces[1][:, :1].repeat(len(weights), axis=1)
-        product = traces[test] * weights[:, None]
-        if trial:
-            product = np.einsum("aqi,bqj->abqij", product, traces[trial[0]])
-        return product.reshape(-1, traces[0].shape[2] ** len(kind[0]))
+        orders, is_summed = kind
+        products = self._products(orders)
+        rows = self._basis(orders) @ products if is_summed else self.weights[:, None] * products
+        return rows.reshape(-1, rows.shape[2])
+
+    def _products(self, orders: tuple[int, ...]) -> Array:
+        """Return a trace, or the products of two, as ``(components, q, entries)``."""
+        test, *trial = (self.traces[order] for order in orders)
+        if not trial:
+            return test
+        products = np.einsum("aqi,bqj->abqij", test, trial[0])
+        return products.reshape(-1, len(self.weights), test.shape[2] ** 2)
 
 
 def _flat(direction: Array | None) -> Array | float:
