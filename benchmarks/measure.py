@@ -19,10 +19,10 @@ PEAKS = []
 PATIENCE, REPEATS = 10, 15
 
 
-def race(*runs, repeats=REPEATS):
+def race(*runs, least=2, repeats=REPEATS):
     """Return each run's result and best time. They take turns, so that noise hits all alike."""
     results, times = [None] * len(runs), []
-    while len(times) < 2 or (len(times) < repeats and np.sum(times) < PATIENCE * len(runs)):
+    while len(times) < least or (len(times) < repeats and np.sum(times) < PATIENCE * len(runs)):
         times.append([])
         for k, run in enumerate(runs):
             results[k], began = None, time.perf_counter()
@@ -70,6 +70,15 @@ def dg(solver, threads, dim, cells, steps=None):
     memory = {"peak": PEAKS[0], "added": PEAKS[0] - before}
     probes = np.random.default_rng(0).uniform(0, 6, (dim, 200))
     return {"seconds": seconds, "values": u(probes).tolist(), **memory, **extra}
+
+
+def second_thread(threads, cells):
+    """Time the DG run in 2D on one thread and on several, in turns."""
+    import cases
+
+    runs = (lambda n=n: cases.dg(cases.box(2, cells), threads=n).stats for n in (1, threads))
+    (stats, one), (_, several) = race(*runs, least=6)
+    return {"unknowns": stats.unknowns, "one": one, "several": several}
 
 
 def radial(solver, threads, **settings):

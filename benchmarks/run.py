@@ -1,7 +1,7 @@
 """Measure skfkpp beside its peers, and print the tables of docs/performance.md.
 
     pip install ".[benchmarks]"
-    python benchmarks/run.py [brain images real fibres dg radial scaling small plot]
+    python benchmarks/run.py [brain images real fibres dg threads radial scaling small plot]
 
 All parts together take about twenty minutes on two idle cores.
 """
@@ -113,6 +113,14 @@ def dg():
             )
 
 
+def threads():
+    table("Unknowns", "One thread", "Two", "Gain")
+    for cells in 50, 158:
+        run = measure("second_thread", 2, cells=cells)
+        one, two = run["one"], run["several"]
+        row(f"{run['unknowns']:,}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×")
+
+
 def radial():
     table("Error", "skfkpp", "Peer", "Threads", "skfkpp", "Peer", "Speed-up", "Errors")
     for target, settings, peer, options in [
@@ -215,7 +223,7 @@ def plot():
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (brain, images, real, fibres, dg, radial, scaling, small, plot)
+        for part in (brain, images, real, fibres, dg, threads, radial, scaling, small, plot)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()
