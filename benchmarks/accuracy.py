@@ -95,7 +95,7 @@ def real():
             return relative_error(fine.final, solution.final)
 
         measure(name, problem, t_end, error, 0.01)
-        measure(name, problem, t_end, error, 0.002, repeats=1)
+        measure(name, problem, t_end, error, 0.002)
         for scheme in "cg-u", "cg-lambda", "dg-lambda":
             measure(f"{name}, `{scheme}`", problem, t_end, error, 0.01, scheme, 1, scheme == "cg-u")
     for slow in 1e-4, 1e-3:

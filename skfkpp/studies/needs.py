@@ -50,7 +50,7 @@ class Needs(NamedTuple):
         around = mesh.around(finer)
         shares = finer.volumes / self.volumes[around]
         errors, *others = (values[around] * shares for values in self)
-        return Needs(errors / float(GAIN) ** mesh.halvings(finer), *others)
+        return Needs(errors / float(GAIN) ** (finer.levels - mesh.levels[around]), *others)
 
 
 def parts(model: Model) -> int:
