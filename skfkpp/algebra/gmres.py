@@ -24,13 +24,22 @@ RUN = 65_536
 
 
 def gmres(
-    operator: Callable[[Array], Array], b: Array, accuracy: float, limit: int, threads: Threads
+    operator: Callable[[Array], Array],
+    b: Array,
+    accuracy: float,
+    limit: int,
+    threads: Threads,
+    polishes: bool = True,
 ) -> Solved:
-    """Solve ``operator(x) = b`` to a relative residual, in at most `limit` iterations."""
+    """Solve ``operator(x) = b`` to a relative residual, in at most `limit` iterations.
+
+    It `polishes` x by adding the last residual, which gains most of an iteration for nothing.
+    """
     x, r = np.zeros_like(b), b
     target, done = accuracy * float(np.linalg.norm(b)), 0
     while done < limit and isfinite(target):
-        update, steps, left = _cycle(operator, r, target, min(RESTART, limit - done), threads)
+        length = min(RESTART, limit - done)
+        update, steps, left = _cycle(operator, r, target, length, threads, polishes)
         x, done = x + update, done + steps
         if left <= target:
             return Solved(x, done, accuracy)
@@ -42,7 +51,12 @@ def gmres(
 
 
 def _cycle(
-    operator: Callable[[Array], Array], r: Array, target: float, length: int, threads: Threads
+    operator: Callable[[Array], Array],
+    r: Array,
+    target: float,
+    length: int,
+    threads: Threads,
+    polishes: bool,
 ) -> tuple[Array | float, int, float]:
     """Return the update of one restart cycle, its iterations and the residual norm left."""
     g = [float(np.linalg.norm(r))]
@@ -78,9 +92,8 @@ def _cycle(
     y = g[:-1]
     for k in reversed(range(len(y))):
         y[k] = (y[k] - sum(columns[j][k] * y[j] for j in range(k + 1, len(y)))) / columns[k][k]
-    if not 0 < abs(g[-1]) <= target:
+    if not (polishes and 0 < abs(g[-1]) <= target):
         return np.array(y) @ basis[: len(y)], len(y), abs(g[-1])
-    # The residual is close to the error, so adding it gains most of an iteration for nothing.
     *along, last = (g[-1] / stretch * z for z in direction)
     return np.add(y, along) @ basis[: len(y)] + last / below * v, len(y), abs(g[-1])
 

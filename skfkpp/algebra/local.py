@@ -44,4 +44,6 @@ class LocalAlgebra:
         b = preconditioner(system.residual)
         # Beside a factorisation the product costs little, and a small run need not load Numba.
         times = system.jacobian.dot if self._direct else multiplier(system.jacobian, self._threads)
-        return gmres(lambda v: preconditioner(times(v)), b, accuracy(b), limit, self._threads)
+        # With a factorisation, the iterates stay PETSc's, and so do the adaptive steps.
+        settings = accuracy(b), limit, self._threads, not self._direct
+        return gmres(lambda v: preconditioner(times(v)), b, *settings)

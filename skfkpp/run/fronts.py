@@ -99,7 +99,7 @@ class CellFront(Front):
     def _without_jumps(self, excess: Array) -> Array:
         """Return the means where nodes of the habitat meet: part of a front lies in the jumps."""
         joined = self.space.joined
-        if self._habitat.all():
+        if not self.space.team.any(not self._habitat.all()):
             return joined.from_cells(excess)[joined.dofs]
         sums, counts = joined.from_cells(excess * self._habitat), joined.from_cells(self._habitat)
         return np.divide(sums, counts, out=sums, where=counts > 0)[joined.dofs]
