@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 from skfkpp.algebra import multigrid
+from skfkpp.algebra.cell_sweep import cell_sweep
 from skfkpp.algebra.gmres import gmres
 from skfkpp.algebra.threads import Threads
 
@@ -46,3 +47,20 @@ def test_algebraic_multigrid_goes_as_deep_as_a_step_diffuses(monkeypatch):
         solved = gmres(lambda v: cycle(matrix @ v), cycle(b), 1e-8, 12, Threads())  # noqa: B023
         assert solved.x == pytest.approx(sparse.linalg.spsolve(matrix, b), rel=1e-6)
     assert 0 == depths[0] < depths[1] < depths[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_sweep_over_cells_closes_every_jump(count, monkeypatch):
+    """Two cells that are tied hard must meet, wherever the threads' shares end."""
+    monkeypatch.setattr("skfkpp.algebra.threads.HANDOVER", 100)
+    rng, cells, threads = np.random.default_rng(0), 9000, Threads()
+    first, second = rng.permutation(cells).reshape(2, -1)
+    ties = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(cells, cells))
+    block = np.eye(6) + 0.1 * rng.normal(size=(6, 6))
+    matrix = sparse.kron((1 + 1e-4) * sparse.eye_array(cells) - ties - ties.T, block, "bsr")
+    with threads.working(count):
+        x = cell_sweep(matrix, threads)(np.zeros(6 * cells), rng.normal(size=6 * cells))
+    x = x.reshape(cells, 6)
+    assert x.std() > 0.9
+    assert x[first] == pytest.approx(x[second], rel=2e-4, abs=1e-6)

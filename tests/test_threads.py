@@ -18,7 +18,6 @@ def finely_shared(monkeypatch):
         "algebra.threads.SHARED_PIECE": 700,
         "algebra.gmres.RUN": 200,
         "algebra.multigrid.SWEEP_LENGTH": 300,
-        "algebra.cell_sweep.SWEEP_LENGTH": 300,
         "algebra.direct.FASTEST_UP_TO": 0,
         "space.slices.BATCH_POINTS": 500,
     }.items():

@@ -4,65 +4,81 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from pyamg.graph import vertex_coloring
+from scipy import sparse
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel
 from ..base.prefetch import AHEAD, prefetch
-from .kernels import SWEEP_LENGTH, Rows, rows_of
+from .kernels import Rows, rows_of
 from .threads import Threads
 
 
 def cell_sweep(matrix: Any, threads: Threads) -> Callable[[Array, Array], Array]:
-    """Return block Gauss-Seidel over the cells, which inverts the mass matrix of any degree."""
-    rows, count = rows_of(matrix), len(matrix.indptr) - 1
+    """Return block Gauss-Seidel over the cells, which inverts the mass matrix of any degree.
+
+    It overwrites its second argument. Threads share cells of one colour, which do not touch: two
+    neighbours that moved at once would swap their sides of a jump instead of closing it.
+    """
+    given, count = rows_of(matrix), len(matrix.indptr) - 1
+    touching = sparse.csr_array(
+        (np.ones(len(matrix.indices), dtype=bool), matrix.indices, matrix.indptr), (count, count)
+    )
+    colours = vertex_coloring(touching + touching.T)
+    order = np.argsort(colours, kind="stable")
     # Reading the blocks takes most of the time, and a smoother needs few digits of them.
     stored = np.empty(matrix.data.shape, np.float32)
-    sizes = 1 / np.abs(matrix.diagonal())
-    if not all(threads.split(count, stored.size, partial(_invert_cells, rows, sizes, stored))):
+    rows = rows_of(touching[order])._replace(data=stored.reshape(-1), block=given.block)
+    sizes, cells = 1 / np.abs(matrix.diagonal()), order.astype(np.uint64)
+    if not all(
+        threads.split(count, stored.size, partial(_invert_cells, given, sizes, cells, rows))
+    ):
         raise np.linalg.LinAlgError("a cell's block is singular")
-    rows = rows._replace(data=stored.reshape(-1))
-    length = SWEEP_LENGTH // len(rows.block)
+    ends = pairwise([0, *np.cumsum(np.bincount(colours))])
+    groups = [(rows._replace(starts=rows.starts[a : b + 1]), cells[a:b]) for a, b in ends]
 
-    def sweep(b: Array, old: Array) -> Array:
-        new = np.empty_like(old)
-        threads.runs(count, length, partial(_sweep_cells, rows, sizes, b, old, new))
-        return new
+    def sweep(b: Array, x: Array) -> Array:
+        for group, members in groups:
+            work = partial(_sweep_cells, group, members, sizes, b, x)
+            threads.split(len(members), stored.size * len(members) / count, work)
+        return x
 
     return sweep
 
 
 @Kernel
-def _invert_cells(a: Rows, sizes: Array, out: Array, start: int, stop: int) -> bool:
+def _invert_cells(a: Rows, sizes: Array, cells: Array, out: Rows, start: int, stop: int) -> bool:
     """Store each diagonal block's inverse, and that times the other blocks of its row, transposed.
 
     The inverse is for rows times `sizes`, which keeps it within single precision's range. Tell
     whether all could be inverted.
     """
     (starts, columns, data, block), n = a, len(a.block)
-    blocks, work = data.reshape(-1, n, n), np.empty((n, 2 * n))
-    for row in range(start, stop):
+    blocks, stored, work = data.reshape(-1, n, n), out.data.reshape(-1, n, n), np.empty((n, 2 * n))
+    for number in range(start, stop):
+        row, place = np.int64(cells[number]), np.int64(out.starts[number])
         for k in range(starts[row], starts[row + 1]):
             prefetch(data, (k + AHEAD) * np.uint64(n * n), block)
             if columns[k] == row and not _invert(block, blocks[k], work):
                 return False
         for k in range(starts[row], starts[row + 1]):
-            if columns[k] == row:
-                for i in range(n):
-                    for j in range(n):
-                        out[k, j, i] = work[i, n + j] / sizes[row * n + j]
-                continue
             for i in range(n):
                 for j in range(n):
-                    total = 0.0
-                    for m in range(n):
-                        total -= work[i, n + m] * blocks[k, m, j]
-                    out[k, j, i] = total
+                    if columns[k] == row:
+                        stored[place, j, i] = work[i, n + j] / sizes[row * n + j]
+                    else:
+                        total = 0.0
+                        for m in range(n):
+                            total -= work[i, n + m] * blocks[k, m, j]
+                        stored[place, j, i] = total
+            place += 1
     return True
 
 
@@ -91,28 +107,27 @@ def _invert(block: tuple[int, ...], matrix: Array, work: Array) -> bool:
 
 @Kernel
 def _sweep_cells(
-    a: Rows, sizes: Array, b: Array, old: Array, new: Array, start: int, stop: int
+    a: Rows, cells: Array, sizes: Array, b: Array, x: Array, start: int, stop: int
 ) -> None:
     """Sweep over some rows of what `_invert_cells` stored."""
-    (starts, columns, data, block), n, first = a, np.uint64(len(a.block)), np.uint64(start)
+    (starts, columns, data, block), n = a, np.uint64(len(a.block))
     total = np.empty(len(block))
-    for row in range(first, np.uint64(stop)):
+    for number in range(np.uint64(start), np.uint64(stop)):
+        first = cells[number] * n
         for i in range(n):  # the diagonal block takes the right-hand side
-            total[i], new[row * n + i] = 0.0, sizes[row * n + i] * b[row * n + i]
-        k, end = np.uint64(starts[row]), starts[row + np.uint64(1)]
+            total[i], x[first + i] = 0.0, sizes[first + i] * b[first + i]
+        k, end = np.uint64(starts[number]), starts[number + np.uint64(1)]
         while k < end:
             prefetch(data, (k + AHEAD + AHEAD) * n * n, block)  # singles take half the time
-            # Choosing an address is no branch, which would undo the vectors.
-            x = new.ctypes.data if first <= columns[k] <= row else old.ctypes.data
             _add_product(
                 block,
                 total.ctypes.data,
                 data.ctypes.data + np.uint64(4) * k * n * n,
-                x + np.uint64(8) * n * columns[k],
+                x.ctypes.data + np.uint64(8) * n * columns[k],
             )
             k += np.uint64(1)
         for i in range(n):
-            new[row * n + i] = total[i]
+            x[first + i] = total[i]
 
 
 @intrinsic

@@ -16,8 +16,6 @@ from ..base.arrays import Array
 from ..base.compiled import Kernel
 from ..base.prefetch import AHEAD, prefetch
 
-#: The unknowns that one Gauss-Seidel sweep runs through, so that threads can share a level.
-SWEEP_LENGTH = 25_000
 _1 = np.uint64(1)
 
 

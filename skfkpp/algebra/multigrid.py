@@ -13,17 +13,23 @@ from scipy import sparse
 from ..base.arrays import Array
 from .cell_sweep import cell_sweep
 from .direct import factorise, is_cheap_level
-from .kernels import SWEEP_LENGTH, left_over, rows_of, sweep_down, sweep_up
+from .kernels import left_over, rows_of, sweep_down, sweep_up
 from .nodes import node_smoother
 from .products import multiplier
 from .threads import Threads
 from .transfer import Transfer
 
 Apply = Callable[[Array], Array]
+#: Maps a right-hand side and an approximate solution to a better one.
+Smoother = Callable[[Array, Array], Array]
 
-#: Coarser levels cost more than they gain if so many pairs of sweeps halve a constant error. They
-#: do when a step is too short for diffusion to cross many cells.
+#: The unknowns that one Gauss-Seidel sweep runs through, so that threads can share a level.
+SWEEP_LENGTH = 25_000
+#: Coarser levels cost more than they gain if so many pairs of sweeps leave little of a constant
+#: error. They do when a step is too short for diffusion to cross many cells.
 TRIAL_SWEEPS = 2
+#: What counts as little on the finest level, whose coarsening is dear, and on the others.
+LEFT_ON_TOP, LEFT_BELOW = 0.5, 0.2
 #: That may fail on this share of the unknowns, and on at most so many, which GMRES then mends.
 STUBBORN_SHARE, STUBBORN = 0.02, 2000
 #: So few unknowns are factorised.
@@ -36,28 +42,36 @@ def cycle(
     transfers: Sequence[Transfer],
     threads: Threads,
     ordered: bool = False,
-    smooths_first: bool = True,
 ) -> Apply:
     """Return one V-cycle for a matrix whose rows are divided by e^scales.
 
     It is `ordered` if neighbours have close numbers, as on the coarse side of every transfer.
-    Beneath a broken level, whose sweep follows, it pays to smooth only after the correction.
     """
     if not transfers:
         return _algebraic(matrix.tocsr(), threads, ordered)
-    transfer, *rest = transfers
-    block = transfer.fine.block
+    block = transfers[0].fine.block
     matrix = matrix.tobsr(blocksize=(block, block)) if block > 1 else matrix.tocsr()
+    from_below = partial(_from_below, matrix, scales, transfers, threads)
+    if block == 1:
+        return _level(matrix, from_below(), threads, SWEEP_LENGTH if ordered else matrix.shape[0])
+    # PyAMG holds the interpreter, which the kernels that make a smoother do not need.
+    made: list[Any] = []
+    makers: list[Any] = [from_below, partial(_smoothers, matrix, transfers[0])]
+    threads.each(makers, lambda make: make(), made.append)
+    return partial(_broken_level, *made)
+
+
+def _from_below(
+    matrix: Any, scales: Array, transfers: Sequence[Transfer], threads: Threads
+) -> Apply:
+    """Return the correction from the coarse side of the first transfer."""
+    transfer, *rest = transfers
     level = transfer.coarsen(matrix, scales)
     if is_cheap_level(transfer.coarse):
         below = factorise(level.matrix)
     else:
-        below = cycle(level.matrix, level.scales, rest, threads, True, smooths_first=block == 1)
-    correct = _correction(level.restriction, below, transfer.prolongation, threads)
-    if block > 1:
-        return _broken_level(matrix, transfer, correct)
-    length = SWEEP_LENGTH if ordered else matrix.shape[0]
-    return _level(matrix, correct, threads, length, smooths_first)
+        below = cycle(level.matrix, level.scales, rest, threads, ordered=True)
+    return _correction(level.restriction, below, transfer.prolongation, threads)
 
 
 def classical_level(matrix: sparse.csr_array, fewest: int = FEWEST) -> tuple[Any, Any] | None:
@@ -76,23 +90,23 @@ def _algebraic(matrix: sparse.csr_array, threads: Threads, ordered: bool) -> App
         if (level := classical_level(matrix)) is None:
             return factorise(matrix)
         prolongation, coarse = level
-        below = _sweeps_alone(coarse, threads) or descent(coarse)
+        below = _sweeps_alone(coarse, LEFT_BELOW, threads) or descent(coarse)
         correct = _correction(prolongation.T.tocsr(), below, prolongation, threads)
         return _level(matrix, correct, threads, SWEEP_LENGTH // 2 if ordered else matrix.shape[0])
 
-    if sweeps := _sweeps_alone(matrix, threads):
+    if sweeps := _sweeps_alone(matrix, LEFT_ON_TOP, threads):
         return sweeps
     rows = 1 / matrix.diagonal()
     scaled = descent(sparse.csr_array(sparse.diags_array(rows) @ matrix))
     return lambda b: scaled(rows * b)
 
 
-def _sweeps_alone(matrix: sparse.csr_array, threads: Threads) -> Apply | None:
+def _sweeps_alone(matrix: sparse.csr_array, left: float, threads: Threads) -> Apply | None:
     """Return a pair of sweeps, if that needs no coarser level."""
     sweeps, error = _level(matrix, None, threads, matrix.shape[0]), np.ones(matrix.shape[0])
     for _ in range(TRIAL_SWEEPS):
         error -= sweeps(matrix @ error)
-    stubborn = np.count_nonzero(~(np.abs(error) < 0.5))
+    stubborn = np.count_nonzero(~(np.abs(error) < left))
     return sweeps if stubborn <= min(STUBBORN_SHARE * len(error), STUBBORN) else None
 
 
@@ -101,30 +115,28 @@ def _correction(restriction: Any, below: Apply, prolongation: Any, threads: Thre
     return lambda residual: up(below(down(residual)))
 
 
-def _broken_level(matrix: Any, transfer: Transfer, correct: Apply) -> Apply:
-    """Return the continuous correction, then smoothing of the jumps.
-
-    Smoothing before the correction too would cost more than it gains.
-    """
-    threads, smoothers = transfer.fine.team.threads, []
+def _smoothers(matrix: Any, transfer: Transfer) -> list[Smoother]:
+    threads, smoothers = transfer.fine.team.threads, list[Smoother]()
     if transfer.has_linear_blocks or transfer.fine.dim == 3:
         image, inverse = (multiplier(m, threads) for m in (matrix, node_smoother(matrix, transfer)))
         smoothers.append(lambda b, x: x + inverse(b - image(x)))
     if not transfer.has_linear_blocks:
         smoothers.append(cell_sweep(matrix, threads))
-
-    def apply(b: Array) -> Array:
-        x = correct(b)
-        for smoother in smoothers:
-            x = smoother(b, x)
-        return x
-
-    return apply
+    return smoothers
 
 
-def _level(
-    matrix: Any, correct: Apply | None, threads: Threads, length: int, smooths_first: bool = True
-) -> Apply:
+def _broken_level(correct: Apply, smoothers: list[Smoother], b: Array) -> Array:
+    """Return the continuous correction, after smoothing of the jumps.
+
+    Smoothing before the correction too would cost more than it gains.
+    """
+    x = correct(b)
+    for smoother in smoothers:
+        x = smoother(b, x)
+    return x
+
+
+def _level(matrix: Any, correct: Apply | None, threads: Threads, length: int) -> Apply:
     """Return a forward sweep, the correction from the level below if any, and a backward sweep."""
     matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
     size, rows = matrix.shape[0], rows_of(matrix)
@@ -134,19 +146,12 @@ def _level(
     places = diagonal.astype(np.uint64)
 
     def apply(b: Array) -> Array:
-        x = np.empty(size)
-        if correct is None:
-            corrected = np.empty(size)
-            threads.runs(size, length, partial(sweep_down, rows, places, b, corrected))
-        elif smooths_first:
-            residual = np.empty(size)
-            threads.runs(size, length, partial(sweep_down, rows, places, b, x))
-            threads.runs(size, length, partial(left_over, rows, places, x, residual))
-            corrected = correct(residual)
-            corrected += x
-        else:
-            corrected = correct(b)
-        threads.runs(size, length, partial(sweep_up, rows, places, b, corrected, x))
-        return x
+        x, new = np.empty(size), np.empty(size)
+        threads.runs(size, length, partial(sweep_down, rows, places, b, x))
+        if correct is not None:
+            threads.runs(size, length, partial(left_over, rows, places, x, new))
+            x += correct(new)
+        threads.runs(size, length, partial(sweep_up, rows, places, b, x, new))
+        return new
 
     return apply
