@@ -207,6 +207,27 @@ def test_scaled_rows_do_not_underflow(name):
     np.testing.assert_allclose(deep.jacobian.data, shallow.jacobian.data, atol=1e-9 * size)
 
 
+@pytest.mark.parametrize("name", ["cg-lambda", "dg-lambda"])
+def test_a_jacobian_takes_the_memory_of_another_only_when_no_view_of_that_is_left(name):
+    scheme, discretisation = discretise(skfkpp.Problem(irregular(2, 3), 1), name)
+    w = np.random.default_rng(0).normal(size=discretisation.space.size)
+    assembler = Assembler(Selection(discretisation), scheme.variable)
+
+    def entries(w):
+        system = assembler.assemble(scheme.terms(discretisation), w, Derivative.EXACT, Moment())
+        return system.jacobian.data.ravel()[1:]
+
+    first = entries(w)
+    values, address = first.copy(), first.ctypes.data
+    second = entries(-w)
+    assert (first == values).all()
+    assert (second != values).any()
+    del first
+    third = entries(w)
+    assert third.ctypes.data == address
+    assert (third == values).all()
+
+
 @pytest.mark.parametrize("continuous", [True, False])
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
 @pytest.mark.parametrize("dim", [1, 2, 3])

@@ -52,7 +52,7 @@ class Assembler:
         pattern = self._pattern(with_faces) if derivative else None
         iterate = Iterate(self.discretisation, w, moment, derivative)
         scales = self.variable.log_mobility(Dual(w, {})).data
-        residual, entries = np.zeros(len(w)), np.zeros(pattern.size if pattern else 0)
+        residual, entries = np.zeros(len(w)), pattern.zeros() if pattern else np.empty(0)
         if with_faces:
             iterate.find_sup_norms()
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import weakref
+from collections import deque
 from collections.abc import Callable
 from copy import copy
 from functools import partial
@@ -50,6 +52,7 @@ class Pattern:
         numbers = np.arange(len(places), dtype=self._index), self.indices, self.indptr
         self._numbers = sparse.csr_array(numbers, shape=(self.count, self.count))
         self._form: Any = None
+        self._threads, self._spare = space.team.threads, deque[Array](maxlen=1)
         self._adders: dict[tuple[Side, Side], Callable[..., None]] = {}
 
     def adder(self, rows: Side, columns: Side) -> Callable[[Array, Array, Array], None]:
@@ -60,6 +63,17 @@ class Pattern:
         if (rows, columns) not in self._adders:
             self._adders[rows, columns] = self._new_adder(rows, columns)
         return self._adders[rows, columns]
+
+    def zeros(self) -> Array:
+        """Return the entries of a new matrix, in the memory of one that is gone if there is any.
+
+        Fresh memory costs the system as much as a fifth of the assembly.
+        """
+        memory = self._spare.pop() if self._spare else np.empty(self.size)
+        entries = np.frombuffer(memory.data)  # unlike a view, this lives as long as its views do
+        weakref.finalize(entries, self._spare.append, memory)
+        self._threads.split(self.size, self.size, lambda start, stop: memory[start:stop].fill(0))
+        return entries
 
     def matrix(self, data: Array) -> sparse.sparray:
         """Return the matrix with these entries."""
