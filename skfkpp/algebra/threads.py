@@ -21,7 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 #: The multiplications that take about as long as handing work to a thread and waiting for it.
-HANDOVER = 100_000
+HANDOVER = 50_000
 #: The numbers in a piece of an array whose temporary copies stay in the cache, and in one whose
 #: operations last long enough for threads that take turns at the interpreter.
 PIECE, SHARED_PIECE = 50_000, 200_000
@@ -49,8 +49,6 @@ class Threads:
 
     def split(self, size: int, cost: float, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of a range that costs so many multiplications."""
-        if self.count == 1:
-            return [work(0, size)]
         return self._parts(size, max(1, min(self.count, int(cost / HANDOVER))), work)
 
     def runs(self, size: int, length: int, work: Callable[[int, int], R]) -> list[R]:

@@ -58,9 +58,11 @@ def cell_means(lifting: Lifting, values: Array, lifted: Lifted | None = None) ->
 
 def summed(space: Space, dofs: Indices, top: Array, rest: Array | float) -> Scaled:
     """Return the sum at each unknown of e^top · rest, given on the cells that have these `dofs`."""
-    if not space.continuous:  # each sum has one term
+    if not space.continuous:  # each sum has one term, and each cell a row of unknowns
+        cells = slice(None) if dofs.size == space.size else dofs[0] // len(dofs)
         tops, only = np.full(space.size, EMPTY), np.zeros(space.size)
-        tops[dofs], only[dofs] = top, rest
+        for sums, terms in (tops, top), (only, rest):
+            sums.reshape(-1, len(dofs)).T[:, cells] = terms
         return space.layout.share(tops), space.layout.share(only)
     tops = _highest(space.size, dofs, top)
     total = np.bincount(dofs.ravel(), (rest * exponential(top - tops[dofs])).ravel(), space.size)
@@ -82,7 +84,10 @@ def log_masses(selection: Selection, means: Scaled) -> Array:
     """Return the logarithm of what each unknown holds, given `cell_means` on selected cells."""
     space, (top, rest) = selection.space, means
     shares = space.part.volumes[selection.chosen] / len(rest)
-    top, rest = summed(space, selection.dofs, top, rest * shares)
+    return space.team.threads.entrywise(_log, *summed(space, selection.dofs, top, rest * shares))
+
+
+def _log(top: Array, rest: Array) -> Array:
     return np.where((rest > 0) & (top > EMPTY / 2), top + np.log(rest), EMPTY)
 
 
@@ -110,12 +115,15 @@ class Storage:
     def _change(self, means: Array, sign: Array | int, is_full: Array | None) -> Change:
         selection, divisor, top = self.selection, len(means) * self.tau, means.max(axis=0)
         space, active = selection.space, selection.unknowns.active
-        rest = self.basis.nodal_moments(exponential(means - top))
-        rest *= sign * space.part.volumes[selection.chosen] / divisor
+        weights = sign * space.part.volumes[selection.chosen] / divisor
+        rest = space.team.threads.entrywise(self._moments, means, top, weights)
         top, rest = summed(space, selection.dofs, top, rest)
         at_bounds = partial(_at_bounds, is_full, divisor)
         term = StorageTerm(partial(_stored, is_full, self.tau), at_bounds=at_bounds)
         return Change(term, (top[active], rest[active]))
+
+    def _moments(self, means: Array, top: Array, weights: Array) -> Array:
+        return self.basis.nodal_moments(exponential(means - top)) * weights
 
 
 def loss_term(discretisation: Discretisation, rate: Array, linear: bool) -> StorageTerm:

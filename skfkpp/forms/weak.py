@@ -100,8 +100,8 @@ class WeakForm:
         terms += [*self.terms_at(moment.t), *self.losses(moment.t), *self.loads.terms(moment.t)]
         system = self.assembler.assemble(terms, w, derivative, moment)
         if storage is not None:
-            top, rest = storage.held
-            system.residual[:] -= rest * exponential(np.minimum(top - system.scales, RANGE))
+            arrays = system.residual, system.scales, *storage.held
+            system = system._replace(residual=self.space.team.threads.entrywise(_less, *arrays))
         return system
 
     def mass(self, w: Array, t: float) -> System:
@@ -152,6 +152,10 @@ def _listed(terms: Any, method: str) -> list[Term]:
                 "[forms.CellTerm(integrand)]."
             )
     return found
+
+
+def _less(residual: Array, scales: Array, top: Array, rest: Array) -> Array:
+    return residual - rest * exponential(np.minimum(top - scales, RANGE))
 
 
 def _regularisation(weight: float, w: Unknown, v: Test, cells: Cells) -> Linear:

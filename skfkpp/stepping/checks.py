@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..base.errors import InputError
 from ..base.exponential import exponential
 from ..forms.loads import Loads
 from ..forms.scheme import Scheme
+from ..forms.variables import EMPTY
 from ..model.laws import Law
 from ..space.batches import pick
 from ..space.discretisation import Discretisation
@@ -75,13 +76,21 @@ def check_root(scheme: Scheme, old: Holding, new: Root, tau: float, tolerance: f
         )
     if scheme.regularisation:
         gain -= scheme.regularisation * (new.basis.means @ (new.space.values @ new.basis.nodal(c)))
-    before, after = (exponential(x.masses[0] - window.log_volumes)[window.dofs] for x in (old, new))
-    excess, size = after - before - gain, after + np.abs(gain)
     # Newton's error is relative to the peak where the density is too faint to matter.
-    slack = MASS_SLACK * size + (tolerance * new.space.team.max(after.max(initial=0)) + UNDERFLOW)
-    lost = abs(new.total(excess.mean(axis=0)))
-    _require(scheme.conservative, lost <= new.total(slack.mean(axis=0)), "mass balance")
-    rise = new.total((excess * c - slack * (1 + np.abs(c))).mean(axis=0))
+    team, active = new.space.team, window.unknowns.active
+    peak = np.exp(team.max((new.masses[0][active] - window.log_volumes[active]).max(initial=EMPTY)))
+
+    def by_cell(dofs: Indices, gain: Array, c: Array) -> Array:
+        volumes = window.log_volumes.take(dofs)
+        before, after = (exponential(x.masses[0].take(dofs) - volumes) for x in (old, new))
+        excess = after - before - gain
+        slack = MASS_SLACK * (after + np.abs(gain)) + (tolerance * peak + UNDERFLOW)
+        return np.array(
+            [x.mean(axis=0) for x in (excess, slack, excess * c - slack * (1 + abs(c)))]
+        )
+
+    lost, slack, rise = map(new.total, team.threads.entrywise(by_cell, window.dofs, gain, c))
+    _require(scheme.conservative, abs(lost) <= slack, "mass balance")
     _require(_loses_entropy(scheme, discretisation), rise <= 0, "entropy inequality")
 
 

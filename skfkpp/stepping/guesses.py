@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..space.selection import Selection
 from .level import Level
 
@@ -28,23 +29,35 @@ def extrapolations(levels: Sequence[Level], t: float, selection: Selection) -> l
     # Only copies of a node look at each other, so a continuous space can leave out the idle ones.
     is_part = selection.space.continuous and not selection.is_whole
     some = np.flatnonzero(selection.volumes) if is_part else slice(None)
-    times, differences = [level.t for level, _ in known], np.array([w[some] for _, w in known])
-    for row, (level, _) in zip(differences, known, strict=True):
-        if len(level.idle):
-            is_idle = np.zeros(len(newest), dtype=bool)
-            is_idle[level.idle] = True
-            row[is_idle[some]] = np.nan
-    guess, previous, before = newest[some], np.full(1, LARGEST_TERM), np.zeros(1)
-    for k in range(1, len(known)):
-        spans = np.subtract(times[:-k], times[k:])
-        differences = (differences[:-1] - differences[1:]) * ((t - times[k - 1]) / spans)[:, None]
-        size = selection.without_jumps(np.abs(differences[0]))
-        shrinks = size < np.maximum(previous, before)  # one term may be small by chance
-        guess = np.where(shrinks, guess + differences[0], guess)
-        previous, before = (
-            np.where(shrinks, size, 0),
-            np.where(shrinks, previous if k > 1 else 0, 0),
-        )
+    threads, times = selection.space.team.threads, [level.t for level, _ in known]
+    values = [_without(w, level.idle)[some] for level, w in known]
+    terms = threads.entrywise(partial(_terms, times, t), *values)
+    sizes = [selection.without_jumps(np.abs(term)) for term in terms]
     extrapolated = newest.copy()
-    extrapolated[some] = guess
+    extrapolated[some] = threads.entrywise(_while_shrinking, newest[some], terms, *sizes)
     return [extrapolated, newest]
+
+
+def _without(w: Array, idle: Indices) -> Array:
+    if len(idle):
+        w = w.copy()
+        w[idle] = np.nan
+    return w
+
+
+def _terms(times: list[float], t: float, *values: Array) -> Array:
+    """Return the terms of Newton's series at t after the constant one."""
+    differences = np.array(values)
+    for k in range(1, len(times)):
+        factors = (t - times[k - 1]) / np.subtract(times[:-k], times[k:])
+        differences[k:] = (differences[k - 1 : -1] - differences[k:]) * factors[:, None]
+    return differences[1:]
+
+
+def _while_shrinking(total: Array, terms: Array, *sizes: Array) -> Array:
+    previous, before = np.full(1, LARGEST_TERM), np.zeros(1)
+    for k, (term, size) in enumerate(zip(terms, sizes, strict=True)):
+        shrinks = size < np.maximum(previous, before)  # one term may be small by chance
+        total = np.where(shrinks, total + term, total)
+        previous, before = np.where(shrinks, size, 0), np.where(shrinks, previous if k else 0, 0)
+    return total
