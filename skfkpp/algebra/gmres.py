@@ -66,14 +66,11 @@ def _cycle(
     np.divide(r, g[0], out=basis[0])
     columns: list[list[float]] = []
     rotations: list[tuple[float, float]] = []
-    # The residual's direction in the basis, and the most that the operator has stretched a vector.
-    direction, stretch = [1.0], 1.0
     for k in range(length):
         v = operator(basis[k])
         projections = sum(threads.runs(len(v), RUN, partial(_project, basis[: k + 1], v)))
         squares = threads.runs(len(v), RUN, partial(_remove, basis[: k + 1], projections, v))
         h, below = np.ravel(projections).tolist(), sum(squares) ** 0.5
-        stretch = max(stretch, hypot(*h, below))
         for i, (c, s) in enumerate(rotations):
             h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
         pivot = hypot(h[k], below)
@@ -82,7 +79,7 @@ def _cycle(
         c, s, h[k] = h[k] / pivot, below / pivot, pivot
         rotations.append((c, s))
         columns.append(h)
-        g[k:], direction = (c * g[k], -s * g[k]), [*(-s * z for z in direction), c]
+        g[k:] = c * g[k], -s * g[k]
         if abs(g[-1]) <= target:
             break
         if k + 1 == USUAL:
@@ -94,7 +91,11 @@ def _cycle(
         y[k] = (y[k] - sum(columns[j][k] * y[j] for j in range(k + 1, len(y)))) / columns[k][k]
     if not (polishes and 0 < abs(g[-1]) <= target):
         return np.array(y) @ basis[: len(y)], len(y), abs(g[-1])
-    *along, last = (g[-1] / stretch * z for z in direction)
+    # The residual, over the most that the operator has stretched a vector.
+    residual = [g[-1] / max(1.0, *(hypot(*column) for column in columns))]
+    for c, s in reversed(rotations):
+        residual[:1] = -s * residual[0], c * residual[0]
+    *along, last = residual
     return np.add(y, along) @ basis[: len(y)] + last / below * v, len(y), abs(g[-1])
 
 

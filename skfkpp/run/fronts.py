@@ -79,6 +79,8 @@ class CellFront(Front):
         level = self.variable.unknown(level_of(self.threshold, nodal, unit))
         self._nodal_level = np.minimum(level, FARTHEST)
         self._lowest_level = self._nodal_level.min(initial=FARTHEST)
+        shares = self.space.joined.from_cells(self._habitat)
+        self._over_habitat = np.divide(1, shares, out=shares, where=shares > 0)
 
     def _measure(self, values: Array) -> tuple[float, float, float]:
         space = self.space
@@ -99,10 +101,7 @@ class CellFront(Front):
     def _without_jumps(self, excess: Array) -> Array:
         """Return the means where nodes of the habitat meet: part of a front lies in the jumps."""
         joined = self.space.joined
-        if not self.space.team.any(not self._habitat.all()):
-            return joined.from_cells(excess)[joined.dofs]
-        sums, counts = joined.from_cells(excess * self._habitat), joined.from_cells(self._habitat)
-        return np.divide(sums, counts, out=sums, where=counts > 0)[joined.dofs]
+        return (joined.from_cells(excess * self._habitat) * self._over_habitat).take(joined.dofs)
 
     def _across_cells(self, excess: Array, cells: Indices | None = None) -> tuple[float, float]:
         """Return the measure in which polynomials are not negative, and that of their zeros.

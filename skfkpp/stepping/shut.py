@@ -25,13 +25,11 @@ class ShutNodes:
 
     def __init__(self, selection: Selection, variable: Variable) -> None:
         self._selection, self._space, self._bounds = selection, selection.space, variable.bounds
-        self._basis, self._were_close = Bernstein(selection.space), False
+        self._basis = Bernstein(selection.space)
 
     def rise(self, w: Array) -> Array | None:
         """Return what to add to w so that none lies deeper; None if none does."""
-        c = self._coefficients(w)
-        self._were_close = c is None
-        if c is None:
+        if (c := self._coefficients(w)) is None:
             return None
         dofs, rise = self._selection.dofs, np.zeros(len(w))
         for sign in (1 - 2 * bound for bound in self._bounds):
@@ -48,12 +46,9 @@ class ShutNodes:
         return np.flatnonzero([] if c is None else sign * c < self._floor(sign * c) + 1)
 
     def excused(self, system: System, w: Array) -> System:
-        """Return a system without their wish to sink, which would blur an inexact solve.
-
-        The iterate w is the one that has last been through `rise`.
-        """
+        """Return a system without their wish to sink, which would blur an inexact solve."""
         unknowns = self._selection.unknowns
-        for bound in () if self._were_close else self._bounds:
+        for bound in self._bounds:
             if len(shut := self.among(w, bound)):
                 sign, moments = np.zeros(len(w)), system.residual.copy()
                 sign[shut] = 1 - 2 * bound
