@@ -1,6 +1,7 @@
 """`accuracy=`: the error against independent solutions, the limits, and the other arguments."""
 
 from math import inf
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -154,6 +155,16 @@ def test_a_jump_that_halving_leaves_where_it_was():
     data = [lambda x: 1] * 3
     truth = finite_volumes(1, 10, 5, *data, lambda x: np.where(x < 5.12, 1, 0.2))
     assert_meets(solve(problem, "p1-lumped", t_end=5, accuracy=0.005), lambda x: truth(x[0]), 0.005)
+
+
+@slow
+@pytest.mark.parametrize(("seed", "searches"), [(1003, 1), (1007, 2)])
+def test_the_search_for_jumps_is_repeated_only_if_it_found_some(seed, searches, monkeypatch):
+    problem, t_end, truth = random_case(seed, 3)
+    monkeypatch.setattr(planner, "misfits", spy := Mock(wraps=planner.misfits))
+    solution = solve(problem, "p1-lumped", t_end=t_end, accuracy=0.02)
+    assert (solution.stats.runs, spy.call_count) == (3, searches)
+    assert_meets(solution, truth, 0.02)
 
 
 @slow

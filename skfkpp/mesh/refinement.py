@@ -105,9 +105,10 @@ class Refinement:
         finer._cut(depth)  # noqa: SLF001 (this class's own)
         return finer
 
-    def around(self, finer: Refinement, cells: Indices | slice = slice(None)) -> Indices:
+    def around(self, finer: Refinement) -> Indices:
         """Return the cell here that holds each of a `finer` mesh's, or the last such piece."""
-        return np.searchsorted(self._keys, finer._keys[cells], side="right") - 1
+        firsts = np.searchsorted(finer._keys, self._keys)
+        return np.repeat(np.arange(len(self)), np.diff(firsts, append=len(finer)))
 
     def halvings(self, finer: Refinement) -> Indices:
         """Return how often a cell here was halved to make each of a `finer` mesh's."""
@@ -118,7 +119,7 @@ class Refinement:
 
         With it come the point's barycentric coordinates, for the vertices in ascending order.
         """
-        last = self.around(finer, cells)
+        last = self.around(finer)[cells]
         found, weights = last.copy(), self._barycentric(last, x)
         for back in range(1, 2 ** (self.dim - 1)):
             some = np.flatnonzero(self._pieces[last] > back)
@@ -131,9 +132,11 @@ class Refinement:
         return found, weights
 
     def _barycentric(self, cells: Indices, x: Array) -> Array:
-        corners = self.p[:, np.sort(self.t[:, cells], axis=0)].transpose(2, 0, 1)
-        edges, offsets = corners[..., 1:] - corners[..., :1], x.T[..., None] - corners[..., :1]
-        weights = np.linalg.solve(edges, offsets)[..., 0].T
+        corners = self.p.take(np.sort(self.t.take(cells, axis=1), axis=0), axis=1)
+        edges, offset = corners[:, 1:] - corners[:, :1], (x - corners[:, 0])[:, None]
+        columns = np.eye(self.dim, dtype=bool)[..., None]
+        cramer = [determinants(np.where(column, offset, edges)) for column in columns]
+        weights = np.array(cramer) / determinants(edges)
         return np.vstack([1 - weights.sum(axis=0), weights])
 
     def _cut(self, depth: Indices) -> None:
@@ -144,7 +147,7 @@ class Refinement:
             level = len(self._regular)
             self._regular.append(t)
             counts = (self._depth[t] > level).sum(axis=0, dtype=np.int8)
-            done.append((t[:, counts < 2], keys[counts < 2], 1))
+            done.append((t.compress(counts < 2, axis=1), keys[counts < 2], 1))
             for count in range(2, self.dim + 1):
                 some = t[:, counts == count]
                 order = np.argsort(self._depth[some] <= level, axis=0, kind="stable")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 from math import inf
 from time import perf_counter
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.errors import ConvergenceError, warn_accuracy
 from ..files.checkpoint import stored_run
 from ..mesh.refinement import Refinement
@@ -55,7 +57,7 @@ class Refining:
         self._mesh = Extrapolation(GAIN * 2 ** (request.scheme.degree - 1))
         self._steps = Extrapolation(max(GAIN, 2**self._order), inf if self._steps_apart else 0.0)
         self._began, self._seconds = perf_counter(), list[float]()
-        self._resumed = 0
+        self._resumed, self._misfit = 0, inf
         if request.resume and request.checkpoint is not None:
             self._resumed = stored_run(request.checkpoint, request.team, self.accuracy, given.t_end)
 
@@ -113,7 +115,8 @@ class Refining:
             raise Ended("The error of the mesh falls too slowly. Raise the degree, or ask less.")
         if not self._steps_apart:
             settings = _finer(settings, self._order, self._mesh.gain)
-        plan = Planner(self.request, settings).next_mesh(before, self._mesh)
+        plan = Planner(self.request, settings).next_mesh(before, self._mesh, self._misfit)
+        self._misfit = plan.misfit
         self._run_through(plan.mesh, plan.model, settings, before.mesh)
         change, has_faded = difference(before, self.last)
         self._mesh.add(change, plan.levels, 1 if has_faded else trusted_levels(plan, self.last))
@@ -162,8 +165,7 @@ class Refining:
         """Return a run with only the times that were asked for, and write its output."""
         stats, settings, series = run.stats, self.request.settings, self.request.series
         wanted = [*settings.save_at, *[run.final.time] * _is_early(run, settings)]
-        fields = [field for field in run if np.isclose(field.time, wanted, 1e-9, 0).any()]
-        solution = with_fields(run, fields)
+        solution = with_fields(run, list(compress(run, _are_among(run.times, wanted))))
         stats.estimated_error = float(self.error)
         stats.timings["earlier runs"] = sum(self._seconds[:-1])
         stats.timings["refining"] = perf_counter() - self._began - sum(self._seconds)
@@ -188,5 +190,8 @@ def _finer(settings: Settings, order: int, gain: float) -> Settings:
 def _with_parts(times: Sequence[float], t_end: float, parts: int) -> tuple[float, ...]:
     """Return the times to save, with the ends of the parts that are not among them."""
     ends = np.linspace(0, t_end, parts + 1)
-    known = np.isclose(ends[:, None], np.array(times), 1e-9, 0).any(axis=1)
-    return tuple(sorted([*times, *ends[~known].tolist()]))
+    return tuple(sorted([*times, *ends[~_are_among(ends, times)].tolist()]))
+
+
+def _are_among(times: Array, others: Sequence[float]) -> Array:
+    return np.isclose(times[:, None], np.array(others), 1e-9, 0).any(axis=1)

@@ -18,6 +18,7 @@ from ..forms.scheme import Scheme
 from ..model.coefficients import Coefficient
 from ..model.model import Model
 from ..model.points import Points, centres
+from ..space.batches import take
 from ..space.element import barycentric
 from ..space.projection import SAMPLE_BUDGET
 from ..space.quadrature import gauss_rule, simplex_rule
@@ -157,7 +158,7 @@ def _means(
     (first, weights), (second, others) = rules
     both = np.array([np.append(weights, 0 * others), np.append(0 * weights, others)])
     mesh, means = model.mesh, np.zeros((len(functions), 2, len(cells)))
-    points = Points(mesh, cells, mesh.t[:, cells], barycentric(np.hstack([first, second])))
+    points = Points(mesh, cells, take(mesh.t, cells), barycentric(np.hstack([first, second])))
     for chosen in points.chunks():
         some = points.within(chosen)
         for given in (read(some, t) for t in times):

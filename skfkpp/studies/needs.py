@@ -12,6 +12,7 @@ from ..base.arrays import Array, Indices
 from ..mesh.refinement import Refinement
 from ..model.model import Model
 from ..model.points import centres
+from ..space.batches import take
 from .extrapolation import GAIN
 from .medium import medium_at
 from .trial import Trial
@@ -50,7 +51,8 @@ class Needs(NamedTuple):
         around = mesh.around(finer)
         shares = finer.volumes / self.volumes[around]
         errors, *others = (values[around] * shares for values in self)
-        return Needs(errors / float(GAIN) ** (finer.levels - mesh.levels[around]), *others)
+        gains = float(GAIN) ** np.arange(finer.levels.max() + 1)
+        return Needs(errors / gains[finer.levels - mesh.levels[around]], *others)
 
 
 def parts(model: Model) -> int:
@@ -81,7 +83,7 @@ def needs(trial: Trial) -> Needs:
     errors, weights, seeds = np.zeros((3, len(mesh)))
     if len(cells) == 0:
         return Needs(errors, weights, seeds, mesh.volumes)
-    t, h, volumes = mesh.t[:, cells], mesh.diameters(cells), mesh.volumes[cells]
+    t, h, volumes = take(mesh.t, cells), mesh.diameters(cells), mesh.volumes[cells]
     points = centres(model.mesh).within(cells)
     for time, *values in periods:
         medium = medium_at(model, points, time)

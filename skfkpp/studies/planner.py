@@ -15,7 +15,7 @@ from ..run.request import Request
 from ..run.settings import Settings
 from .extrapolation import GAIN, TRUSTED, UNLIKE, Extrapolation, left
 from .medium import has_barrier
-from .misfits import misfits
+from .misfits import UNCHECKED, misfits
 from .needs import Needs, neediest, needs
 from .textures import of_images
 from .trial import Trial
@@ -78,8 +78,11 @@ class Planner:
         """Return the problem on a refinement of its mesh."""
         return self.request.model.on(descendant(mesh))
 
-    def next_mesh(self, last: Trial, known: Extrapolation) -> Plan:
-        """Return the mesh to follow a run, given what is `known` of its error, or raise `Ended`."""
+    def next_mesh(self, last: Trial, known: Extrapolation, misfit: float) -> Plan:
+        """Return the mesh to follow a run, or raise `Ended`.
+
+        It takes what is `known` of the run's error, and the `misfit` of its mesh, or infinity.
+        """
         need = needs(last)
         errors, error = need.errors.copy(), min(known.error, left(UNLIKE, 1))
         if known.error == inf:  # The needs are of degree 1. Each further degree gains a level.
@@ -93,8 +96,12 @@ class Planner:
                 break
             mesh, levels = mesh.refined(cells), levels + 1
         allowed = JUMPS * max(self.accuracy, error / known.gain**levels)
-        mesh, model, misfit = self._around_jumps(last.mesh, need, mesh, allowed)
-        rest = need.on(last.mesh, mesh).errors[last.mesh.halvings(mesh) < levels].sum()
+        # Runs that are alike reach the same jumps, and halving cells hides no more of them.
+        if known.error <= UNLIKE and misfit <= UNCHECKED * allowed:
+            model, expected = self.model_on(mesh), need.on(last.mesh, mesh)
+        else:
+            mesh, model, expected, misfit = self._around_jumps(last.mesh, need, mesh, allowed)
+        rest = expected.errors[last.mesh.halvings(mesh) < levels].sum()
         return Plan(mesh, model, levels, need.errors.sum() - rest, rest, misfit)
 
     def _are_few(self, cells: int, dim: int) -> bool:
@@ -120,17 +127,17 @@ class Planner:
 
     def _around_jumps(
         self, before: Refinement, need: Needs, mesh: Refinement, allowed: float
-    ) -> tuple[Refinement, Model, float]:
-        """Refine around jumps in the data. Return the mesh, its problem and the misfit left."""
+    ) -> tuple[Refinement, Model, Needs, float]:
+        """Refine around jumps in the data. Return the mesh, its problem, needs and misfit."""
         scheme, most = self.request.scheme, 2 * len(mesh)
         while True:
-            model = self.model_on(mesh)
-            misfit, parts = misfits(model, scheme, need.on(before, mesh), allowed)
+            model, expected = self.model_on(mesh), need.on(before, mesh)
+            misfit, parts = misfits(model, scheme, expected, allowed)
             if misfit <= allowed or not mesh.can_go_on:
-                return mesh, model, misfit
+                return mesh, model, expected, misfit
             finer = mesh.refined(neediest(parts, allowed / 2))
             if len(finer) > most or self.limit(len(finer)):
-                return mesh, model, misfit
+                return mesh, model, expected, misfit
             mesh = finer
 
 

@@ -14,6 +14,7 @@ from ..model.model import Model
 from ..results.field import whole
 from ..results.piecewise import Piecewise
 from ..results.solution import Solution
+from ..space.batches import take
 
 #: The points at which two runs are compared: so many for each cell, within these bounds.
 SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 0.1, 2000, 60_000
@@ -72,8 +73,8 @@ def difference(coarse: Trial, fine: Trial) -> Difference:
         return Difference(0.0, False)
     count = min(max(int(SAMPLES * len(mesh)), FEWEST_SAMPLES), MOST_SAMPLES)
     cells = np.searchsorted(totals, (np.arange(count) + rng.random(count)) * (totals[-1] / count))
-    weights = rng.dirichlet(np.ones(mesh.dim + 1), count).T
-    x = (mesh.p[:, np.sort(mesh.t[:, cells], axis=0)] * weights).sum(axis=1)
+    weights = rng.dirichlet(np.ones(mesh.dim + 1), count).T.copy()
+    x = (take(mesh.p, np.sort(take(mesh.t, cells), axis=0)) * weights).sum(axis=1)
     new, old = _values(fine, cells, weights), _values(coarse, *coarse.mesh.holding(mesh, cells, x))
     distances, sizes = (np.abs(v) @ (1 / density[cells]) for v in (new - old, new))
     if not distances.any():
@@ -88,10 +89,10 @@ def _values(trial: Trial, cells: Indices, weights: Array) -> Array:
     """Return the density at a point in each of some cells, for each saved time but 0."""
     fields = trial.fields[1:]
     spaces = {field.space.continuous: field.space for field in fields}
-    table = fields[0].space.element.tabulate(weights[1:])[0]
-    corners = np.sort(trial.mesh.t[:, cells], axis=0)
+    table = fields[0].space.element.tabulate(weights[1:])[0].T.copy()
+    corners = np.sort(take(trial.mesh.t, cells), axis=0).astype(np.intp)
     # A large run of degree 1 has never had to number its cells' unknowns.
-    dofs = {c: corners if c and s.degree == 1 else s.dofs[:, cells] for c, s in spaces.items()}
+    dofs = {c: corners if c and s.degree == 1 else take(s.dofs, cells) for c, s in spaces.items()}
     return np.array(
-        [f.of(np.einsum("ni,in->n", table, f.w[dofs[f.space.continuous]])) for f in fields]
+        [f.of(np.einsum("in,in->n", table, f.w.take(dofs[f.space.continuous]))) for f in fields]
     )
