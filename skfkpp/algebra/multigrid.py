@@ -92,7 +92,7 @@ def _algebraic(matrix: sparse.csr_array, threads: Threads, ordered: bool) -> App
         prolongation, coarse = level
         below = _sweeps_alone(coarse, LEFT_BELOW, threads) or descent(coarse)
         correct = _correction(prolongation.T.tocsr(), below, prolongation, threads)
-        return _level(matrix, correct, threads, SWEEP_LENGTH // 2 if ordered else matrix.shape[0])
+        return _level(matrix, correct, threads, SWEEP_LENGTH // 4 if ordered else matrix.shape[0])
 
     if sweeps := _sweeps_alone(matrix, LEFT_ON_TOP, threads):
         return sweeps

@@ -119,7 +119,7 @@ class Root(Holding):
     @cached_property
     def density(self) -> Array:
         """The lifted density at the quadrature points."""
-        return self.variable.density(self.values)
+        return self.space.team.threads.entrywise(self.variable.density, self.values)
 
     @cached_property
     def coefficients(self) -> Array:
