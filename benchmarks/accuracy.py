@@ -125,10 +125,10 @@ def series(cases, dim, scheme, accuracy):
     """Print a row for some problems with known solutions."""
     from radial_problems import relative_error
 
-    # Loading a compiled kernel for the first time can take longer than a whole lumped solve.
-    found, repeats = [], 2 if scheme == "p1-lumped" else 1
+    # A kernel that loads, or a busy moment, can take longer than a whole run of a small problem.
+    found = []
     for problem, t_end, truth in cases:
-        solution, seconds = timed(problem, scheme, repeats, t_end=t_end, accuracy=accuracy)
+        solution, seconds = timed(problem, scheme, 2, t_end=t_end, accuracy=accuracy)
         found.append((relative_error(solution.final, truth), cost(solution.stats), seconds))
     errors, costs, seconds = np.transpose(found)
     dear = costs > 3

@@ -1,7 +1,8 @@
 """One measurement, in a process of its own. `run.py` starts it and reads the JSON that it prints.
 
 A time is the wall time of a whole solve with its set-up, without imports, compilation or the
-evaluation of the result. It is the best of several runs, each on a mesh that is new to skfkpp.
+evaluation of the result. It is the best of several runs, or else their median, each on a mesh that
+is new to skfkpp.
 """
 
 import importlib
@@ -19,8 +20,8 @@ PEAKS = []
 PATIENCE, REPEATS = 10, 15
 
 
-def race(*runs, least=2, repeats=REPEATS):
-    """Return each run's result and best time. They take turns, so that noise hits all alike."""
+def race(*runs, least=2, repeats=REPEATS, time_of=np.min):
+    """Return each run's result and time. They take turns, so that noise hits all alike."""
     results, times = [None] * len(runs), []
     while len(times) < least or (len(times) < repeats and np.sum(times) < PATIENCE * len(runs)):
         times.append([])
@@ -29,7 +30,7 @@ def race(*runs, least=2, repeats=REPEATS):
             results[k] = run()
             times[-1].append(time.perf_counter() - began)
             PEAKS.append(peak_memory())
-    return list(zip(results, np.min(times, axis=0), strict=True))
+    return list(zip(results, time_of(times, axis=0), strict=True))
 
 
 def timed(run):
@@ -42,42 +43,46 @@ def peak_memory():
     )
 
 
-def dg(solver, threads, dim, cells, steps=None):
+def dg(threads, dim, cells):
+    """Time the DG run beside NGSolve, by medians: the best time favours the shorter run."""
+    import cases
+    from peers import ngsolve_dg
+
+    cases.dg(cases.box(dim, cells), 1, threads)  # loads the kernels
+    mesh, data = cases.box(dim, cells), {"diffusion": 1, "initial": cases.DG_INITIAL}
+    settings = {"degree": 4 - dim, "dt": cases.DG_DT, "steps": cases.DG_STEPS, "threads": threads}
+    (solution, ours), ((u, _), peer) = race(
+        lambda: cases.dg(cases.box(dim, cells), threads=threads),
+        lambda: ngsolve_dg.solve(mesh.p, mesh.t, **data, **settings),
+        least=3,
+        time_of=np.median,
+    )
+    probes = np.random.default_rng(0).uniform(0, 6, (dim, 200))
+    difference = np.abs(solution.final(probes) - u(probes)).max()
+    unknowns = solution.stats.unknowns
+    return {"unknowns": unknowns, "ours": ours, "peer": peer, "difference": difference}
+
+
+def dg_alone(threads, dim, cells):
     import cases
 
-    if solver == "skfkpp":  # loads the kernels, which do not count as the run's memory
-        cases.dg(cases.box(dim, 2), 1, linear_solver="iterative")
-    before, mesh, steps = peak_memory(), cases.box(dim, cells), steps or cases.DG_STEPS
-    if solver == "skfkpp":
-        solution, seconds = timed(lambda: cases.dg(cases.box(dim, cells), steps, threads))
-        u, extra = (
-            solution.final,
-            {"timings": solution.stats.timings, "unknowns": solution.stats.unknowns},
-        )
-    else:
-        from peers import ngsolve_dg
-
-        settings = {
-            "degree": 4 - dim,
-            "diffusion": 1,
-            "initial": cases.DG_INITIAL,
-            "dt": cases.DG_DT,
-        }
-        (u, _), seconds = timed(
-            lambda: ngsolve_dg.solve(mesh.p, mesh.t, steps=steps, threads=threads, **settings)
-        )
-        extra = {}
-    memory = {"peak": PEAKS[0], "added": PEAKS[0] - before}
-    probes = np.random.default_rng(0).uniform(0, 6, (dim, 200))
-    return {"seconds": seconds, "values": u(probes).tolist(), **memory, **extra}
+    # Loads the kernels, which do not count as the run's memory.
+    cases.dg(cases.box(dim, 2), 1, linear_solver="iterative")
+    before = peak_memory()
+    solution, seconds = timed(lambda: cases.dg(cases.box(dim, cells), threads=threads))
+    memory, stats = {"peak": PEAKS[0], "added": PEAKS[0] - before}, solution.stats
+    return {"seconds": seconds, "timings": stats.timings, "unknowns": stats.unknowns, **memory}
 
 
 def second_thread(threads, cells):
-    """Time the DG run in 2D on one thread and on several, in turns."""
+    """Time the DG run in 2D on one thread and on several.
+
+    One core is left in peace more often than two, so this too takes medians.
+    """
     import cases
 
     runs = (lambda n=n: cases.dg(cases.box(2, cells), threads=n).stats for n in (1, threads))
-    (stats, one), (_, several) = race(*runs, least=6)
+    (stats, one), (_, several) = race(*runs, least=REPEATS, time_of=np.median)
     return {"unknowns": stats.unknowns, "one": one, "several": several}
 
 

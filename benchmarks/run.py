@@ -95,22 +95,12 @@ def dg():
     table("Case", "Unknowns", "Threads", "skfkpp", "NGSolve", "Speed-up", "Largest difference")
     for dim, cells in (2, 50), (2, 158), (3, 11):
         for threads in THREADS:
-            ours, peer = (
-                measure("dg", threads, solver=s, dim=dim, cells=cells)
-                for s in ("skfkpp", "ngsolve")
-            )
-            difference = np.abs(np.subtract(ours["values"], peer["values"])).max()
+            run = measure("dg", threads, dim=dim, cells=cells)
+            ours, peer, difference = run["ours"], run["peer"], run["difference"]
             if difference > 1e-5:
                 raise SystemExit(f"The results differ by {difference:.1e}.")
-            row(
-                f"{dim}D, p = {4 - dim}",
-                f"{ours['unknowns']:,}",
-                str(threads),
-                f"{ours['seconds']:.2f} s",
-                f"{peer['seconds']:.1f} s",
-                f"{peer['seconds'] / ours['seconds']:.1f}×",
-                f"{difference:.0e}",
-            )
+            case = f"{dim}D, p = {4 - dim}", f"{run['unknowns']:,}", str(threads)
+            row(*case, f"{ours:.2f} s", f"{peer:.1f} s", f"{peer / ours:.1f}×", f"{difference:.0e}")
 
 
 def threads():
@@ -151,13 +141,13 @@ def radial():
 def scaling():
     table("Case", "Unknowns", "Seconds a step", "Peak memory", "Time ratio", "Memory ratio")
     for dim, sizes in (2, (50, 158)), (3, (11, 24)):
-        small, large = (measure("dg", 1, solver="skfkpp", dim=dim, cells=n) for n in sizes)
+        small, large = (measure("dg_alone", dim=dim, cells=n) for n in sizes)
         to_ten = 10 * small["unknowns"] / large["unknowns"]
         ratios = [f"{to_ten * large[key] / small[key]:.1f}×" for key in ("seconds", "added")]
         for run, last in (small, ["", ""]), (large, ratios):
             figures = f"{run['seconds'] / 10:.2f}", f"{run['peak'] / 1e9:.2f} GB"
             row(f"{dim}D, p = {4 - dim}", f"{run['unknowns']:,}", *figures, *last)
-    run = measure("dg", 1, solver="skfkpp", dim=3, cells=35)
+    run = measure("dg_alone", dim=3, cells=35)
     row(
         "3D, p = 1",
         f"{run['unknowns']:,}",
