@@ -74,7 +74,7 @@ class Model(NamedTuple):
         """Return the model with the timeline of a run."""
         switches: list[float] = []
         scans: list[Changes] = []
-        readers = self.readers(max(SCANNED_CELLS, self.mesh.p.shape[1]))
+        readers = self.readers(centres(self.mesh), max(SCANNED_CELLS, self.mesh.p.shape[1]))
         for read, points in readers:
             switches += read.switches
             if read.varies:
@@ -82,10 +82,10 @@ class Model(NamedTuple):
         events = [event.t for event in self.events]
         return self._replace(timeline=Timeline(t_end, events, switches, scans))
 
-    def readers(self, cells: int) -> list[tuple[Coefficient, Points]]:
-        """Return the coefficients and the loads, each with points in about so many cells."""
+    def readers(self, points: Points, cells: int) -> list[tuple[Coefficient, Points]]:
+        """Return the coefficients and the loads, each with the points of about so many cells."""
         inside = [*self.coefficients.values(), *([] if self.source is None else [self.source])]
-        some = centres(self.mesh).within(slice(None, None, 1 + self.mesh.nelements // cells))
+        some = points.within(slice(None, None, 1 + self.mesh.nelements // cells))
         return [(read, some) for read in inside] + [
             (read, border.middles(self.mesh))
             for border in self.borders

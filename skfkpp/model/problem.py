@@ -149,8 +149,9 @@ def _unless_zero(
 
 def _try_out(model: Model) -> None:
     """Check arrays whole, and functions in some cells. A run checks each value that it takes."""
-    readers = model.readers(TRIED_CELLS)
-    everywhere, some = centres(model.mesh), readers[0][1]
+    everywhere = centres(model.mesh)
+    readers = model.readers(everywhere, TRIED_CELLS)
+    some = readers[0][1]
 
     def attempt(read: Coefficient, points: Points, times: list[float]) -> None:
         read.warn_if_misnamed()

@@ -53,7 +53,7 @@ class VertexFront(Front):
 def _total(masses: Array, chosen: Array) -> float:
     total = 0.0
     for i in range(len(masses)):
-        total += masses[i] if chosen[i] else 0.0
+        total += masses[i] * chosen[i]
     return total
 
 
