@@ -3,7 +3,7 @@
     pip install ".[benchmarks]"
     python benchmarks/run.py [brain images real fibres dg threads radial scaling small plot]
 
-All parts together take about twenty minutes on two idle cores.
+All parts together take about 25 minutes on two idle cores.
 """
 
 import json

@@ -126,7 +126,7 @@ def _smoothers(matrix: Any, transfer: Transfer) -> list[Smoother]:
 
 
 def _broken_level(correct: Apply, smoothers: list[Smoother], b: Array) -> Array:
-    """Return the continuous correction, after smoothing of the jumps.
+    """Return the continuous correction for b, with the jumps then smoothed.
 
     Smoothing before the correction too would cost more than it gains.
     """

@@ -67,7 +67,7 @@ class Pattern:
     def zeros(self) -> Array:
         """Return the entries of a new matrix, in the memory of one that is gone if there is any.
 
-        Fresh memory costs the system as much as a fifth of the assembly.
+        Fresh pages would be faulted in while the batches take turns, and hold up other threads.
         """
         memory = self._spare.pop() if self._spare else np.empty(self.size)
         entries = np.frombuffer(memory.data)  # unlike a view, this lives as long as its views do
