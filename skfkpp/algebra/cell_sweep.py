@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial, reduce
 from itertools import pairwise
+from operator import add
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from pyamg.graph import vertex_coloring
 from scipy import sparse
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel
-from ..base.prefetch import AHEAD, prefetch
+from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
+from ..base.prefetch import AHEAD, ask_for_block, prefetch
 from .kernels import Rows, rows_of
 from .threads import Threads
 
@@ -65,7 +64,7 @@ def _invert_cells(a: Rows, sizes: Array, cells: Array, out: Rows, start: int, st
     for number in range(start, stop):
         row, place = np.int64(cells[number]), np.int64(out.starts[number])
         for k in range(starts[row], starts[row + 1]):
-            prefetch(data, (k + AHEAD) * np.uint64(n * n), block)
+            prefetch(data, k + AHEAD, block)
             if columns[k] == row and not _invert(block, blocks[k], work):
                 return False
         for k in range(starts[row], starts[row + 1]):
@@ -110,50 +109,32 @@ def _sweep_cells(
     a: Rows, cells: Array, sizes: Array, b: Array, x: Array, start: int, stop: int
 ) -> None:
     """Sweep over some rows of what `_invert_cells` stored."""
-    (starts, columns, data, block), n = a, np.uint64(len(a.block))
-    total = np.empty(len(block))
-    for number in range(np.uint64(start), np.uint64(stop)):
-        first = cells[number] * n
-        for i in range(n):  # the diagonal block takes the right-hand side
-            total[i], x[first + i] = 0.0, sizes[first + i] * b[first + i]
-        k, end = np.uint64(starts[number]), starts[number + np.uint64(1)]
-        while k < end:
-            prefetch(data, (k + AHEAD + AHEAD) * n * n, block)  # singles take half the time
-            _add_product(
-                block,
-                total.ctypes.data,
-                data.ctypes.data + np.uint64(4) * k * n * n,
-                x.ctypes.data + np.uint64(8) * n * columns[k],
-            )
-            k += np.uint64(1)
-        for i in range(n):
-            x[first + i] = total[i]
+    _sweep(a.starts, a.columns, a.data, a.block, cells, sizes, b, x, start, stop)
 
 
-@intrinsic
-def _add_product(context: Any, block: Any, y: Any, matrix: Any, x: Any) -> Any:
-    """Add a matrix times x to y, given their addresses. It is stored by columns, in singles.
-
-    Numba does not vectorise so short a loop, and takes twice as long.
-    """
-    n, index = len(block), ir.IntType(32)
-    singles, doubles = (ir.VectorType(kind, n) for kind in (ir.FloatType(), ir.DoubleType()))
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def load(address: Any, offset: int, kind: Any) -> Any:
-            place = builder.add(address, address.type(offset))
-            return builder.load(builder.inttoptr(place, kind.as_pointer()), align=4)
-
-        _, y, matrix, x = arguments
-        products = []
-        for j in range(n):
-            factor = builder.insert_element(
-                doubles(None), load(x, 8 * j, doubles.element), index(0)
-            )
-            factors = builder.shuffle_vector(factor, factor, ir.VectorType(index, n)(None))
-            column = builder.fpext(load(matrix, 4 * n * j, singles), doubles)
-            products.append(builder.fmul(column, factors))
-        total = reduce(builder.fadd, [*products, load(y, 0, doubles)])
-        builder.store(total, builder.inttoptr(y, doubles.as_pointer()), align=8)
-
-    return types.none(block, *[types.uint64] * 3), generate
+@MachineCode
+def _sweep(
+    code: Code,
+    starts: Memory,
+    columns: Memory,
+    data: Memory,
+    n: int,
+    cells: Memory,
+    sizes: Memory,
+    b: Memory,
+    x: Memory,
+    start: Number,
+    stop: Number,
+) -> None:
+    for number in code.range(start, stop):
+        first, sums = cells[number] * n, [Sum(code, part) for part in parts(n)]
+        for part in parts(n):  # the diagonal block takes the right-hand side
+            x[first + part.start] = sizes.vector(first, part) * b.vector(first, part)
+        for k in code.range(starts[number], starts[number + 1]):
+            ask_for_block(code, data, k + 2 * int(AHEAD), n)  # singles take half the time
+            factors = [x[columns[k] * n + j] for j in range(n)]
+            for part, total in zip(parts(n), sums, strict=True):
+                terms = (factors[j] * data.vector((k * n + j) * n, part) for j in range(n))
+                total.add(reduce(add, terms))
+        for part, total in zip(parts(n), sums, strict=True):
+            x[first + part.start] = total.total

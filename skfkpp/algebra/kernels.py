@@ -7,14 +7,15 @@ would be unrolled, at a loss on rows so short.
 
 from __future__ import annotations
 
-from functools import partial
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel
-from ..base.prefetch import AHEAD, prefetch
+from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
 
 _1 = np.uint64(1)
 
@@ -46,23 +47,33 @@ def multiply(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
         y[row] = total
 
 
-@partial(Kernel, liberties=("reassoc", "nsz"))  # so that a block's rows are summed as vectors
+@Kernel
 def multiply_blocks(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
     """Set some rows of y to a @ x."""
-    (starts, columns, data, _), n = a, np.uint64(len(a.block))
-    for row in range(np.uint64(start), np.uint64(stop)):
-        k, end = np.uint64(starts[row]), starts[row + _1]
+    _multiply_blocks(a.starts, a.columns, a.data, a.block, x, y, start, stop)
+
+
+@MachineCode
+def _multiply_blocks(
+    code: Code,
+    starts: Memory,
+    columns: Memory,
+    data: Memory,
+    n: int,
+    x: Memory,
+    y: Memory,
+    start: Number,
+    stop: Number,
+) -> None:
+    for row in code.range(start, stop):
+        sums = [[Sum(code, part) for part in parts(n)] for _ in range(n)]
+        for k in code.range(starts[row], starts[row + 1]):
+            for p, part in enumerate(parts(n)):
+                factors = x.vector(columns[k] * n, part)
+                for i in range(n):
+                    sums[i][p].add(data.vector((k * n + i) * n, part) * factors)
         for i in range(n):
-            y[row * n + i] = 0.0
-        while k < end:
-            prefetch(data, (k + AHEAD) * n * n, a.block)
-            first = columns[k] * n
-            for i in range(n):
-                total = 0.0
-                for j in range(n):
-                    total += data[(k * n + i) * n + j] * x[first + j]
-                y[row * n + i] += total
-            k += _1
+            y[row * n + i] = reduce(add, (lane for some in sums[i] for lane in some.total.lanes()))
 
 
 @Kernel

@@ -141,7 +141,7 @@ def _add_blocks(
     size = np.uint64(len(block))  # a tuple's length is known while compiling
     for n in range(np.uint64(len(blocks))):
         if n + AHEAD < len(blocks):
-            prefetch(entries, blocks[n + AHEAD] * size * size, block)
+            prefetch(entries, blocks[n + AHEAD], block)
         for i in range(len(block)):
             factor, first = (
                 factors[min(i, len(factors) - 1), n],
