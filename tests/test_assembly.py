@@ -13,6 +13,7 @@ from skfem.helpers import dot, grad, mul
 import skfkpp
 from skfkpp.algebra.team import Team
 from skfkpp.base.exponential import exponential
+from skfkpp.forms import IDENTITY, FaceTerm, jump, mean
 from skfkpp.forms.assembly import Assembler
 from skfkpp.forms.registry import make_scheme
 from skfkpp.forms.sides import Derivative, Moment
@@ -144,6 +145,16 @@ def test_jacobian_against_finite_differences(name, dim, degree):
         plus, minus = (system.residual(w + h * direction, old, 0.3, 1) for h in (1e-7, -1e-7))
         slope = jacobian @ direction
         np.testing.assert_allclose((plus - minus) / 2e-7, slope, atol=1e-6 * np.abs(slope).max())
+
+
+def test_a_sup_norm_that_is_not_lagged_has_its_slope_in_every_jacobian():
+    _, discretisation = discretise(skfkpp.Problem(irregular(2, 3), 0.5), "dg-lambda", degree=2)
+    terms = [FaceTerm(lambda w, v, faces: mean(w.sup_norm) * jump(v.value))]
+    assembler = Assembler(Selection(discretisation), IDENTITY)
+    w = np.random.default_rng(0).normal(size=discretisation.space.size)
+    system = assembler.assemble(terms, w, Derivative.LAGGED, Moment())
+    # The term is homogeneous of degree 1.
+    np.testing.assert_allclose(system.jacobian @ w, system.residual, atol=1e-13)
 
 
 @pytest.mark.parametrize("seed", range(18))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -50,11 +51,11 @@ class Assembler:
         """
         with_faces = any(isinstance(term, FaceTerm) for term in terms)
         pattern = self._pattern(with_faces) if derivative else None
-        iterate = Iterate(self.discretisation, w, moment, derivative)
+        iterate = Iterate(self.selection, w, moment, derivative)
         scales = self.variable.log_mobility(Dual(w, {})).data
         residual, entries = np.zeros(len(w)), pattern.zeros() if pattern else np.empty(0)
         if with_faces:
-            iterate.find_sup_norms()
+            iterate.survey(self.lifting)
 
         work = partial(self._integrals, iterate, scales, pattern, residual, entries)
         self.discretisation.space.team.threads.each(
@@ -89,13 +90,17 @@ class Assembler:
         except RAW:
             refuse_slips(integrands, *self._functions(traces), batch)
             raise
-        for k, (vectors, matrices) in enumerate(found):
-            side = work.places[k]
-            vectors = (vectors * rows[k]).ravel()
+        for side, factors, (vectors, matrices, mixes) in zip(work.places, rows, found, strict=True):
+            vectors = (vectors * factors).ravel()
             additions.append(partial(np.add.at, residual, side.dofs.ravel(), vectors))
-            if pattern is not None:
-                for other, local in zip(work.places, matrices, strict=True):
-                    additions.append(partial(pattern.adder(side, other), entries, local, rows[k]))
+            if pattern is None:
+                continue
+            for other, local, mix in zip_longest(work.places, matrices, mixes):
+                for add in pattern.additions(side, other, local, factors, mix):
+                    if pattern.is_shared(side, other):
+                        additions.append(partial(add, entries))
+                    else:
+                        add(entries)
         return additions
 
     def _work(self, terms: Sequence[Term], t: float) -> Iterator[Work]:

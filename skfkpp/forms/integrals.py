@@ -12,7 +12,8 @@ import numpy as np
 from ..base.arrays import Array, Indices
 from ..space.batches import Batch, Cells, Faces, Side, take
 from ..space.bernstein import Bernstein
-from ..space.tables import Piece
+from ..space.local import Mix, Product, computed
+from ..space.tables import NODES, Piece
 from . import monotone
 from .dual import Dual
 from .lifting import AtBounds, Lifted, Lifting
@@ -36,10 +37,14 @@ class Work(NamedTuple):
 
 
 class Local(NamedTuple):
-    """The vectors of one side and, if they are wanted, their derivatives by each side."""
+    """The vectors of one side and, if they are wanted, their derivatives by each side.
+
+    Those are still to be subjected to the `mixes`, if there are any.
+    """
 
     vectors: Array
-    matrices: list[Array]
+    matrices: list[Product | Array]
+    mixes: list[Mix]
 
 
 def integrals(
@@ -49,7 +54,7 @@ def integrals(
     tests = [{t: c for (side, t), c in form.items() if side == k} for k in range(len(traces))]
     if work.lifting is not None and isinstance(batch, Cells):
         own = traces[0]
-        blend = monotone.blend_of_drift(work.lifting, own.nodal, batch, own.laws[1])
+        blend = monotone.blend_of_drift(work.lifting, own, batch)
         if own.lifted is not None or blend is not None:
             return [_on_steep_cells(iterate, batch, tests[0], own, work, blend)]
     found = [_plain(iterate, batch, own, traces, k) for k, own in enumerate(tests)]
@@ -60,8 +65,8 @@ def integrals(
 
 def _plain(iterate: Iterate, batch: Batch, tests: Tests, traces: Sequence[Traces], k: int) -> Local:
     others = enumerate(traces if iterate.varied else ())
-    matrices = [_matrices(iterate, batch, tests, traces[k], m, other) for m, other in others]
-    return Local(_vectors(batch, tests, traces[k]), matrices)
+    matrices = [_matrices(batch, tests, traces[k], m, other) for m, other in others]
+    return Local(_vectors(batch, tests, traces[k]), matrices, [])
 
 
 def _on_steep_cells(
@@ -78,8 +83,14 @@ def _on_steep_cells(
     by_slope = {trace: c for trace, c in tests.items() if trace != VALUE}
     by_value = {trace: c for trace, c in tests.items() if trace == VALUE}
     local, fluxes = (_plain(iterate, cells, some, [traces], 0) for some in (by_value, by_slope))
+    matrices = list(map(computed, local.matrices))
     if lifted is not None:
-        _attribute(local, lifted, _at_bounds(work, traces.side.cells, lifted.steep, shift))
+        _attribute(
+            local.vectors,
+            matrices,
+            lifted,
+            _at_bounds(work, traces.side.cells, lifted.steep, shift),
+        )
         if by_slope and (own := monotone.blend_in_cells(lifted)) is not None:
             # Like the penalty's, this derivative misleads far from the root.
             blend = monotone.joined(blend, own._replace(slopes=own.slopes * traces.exact))
@@ -87,9 +98,9 @@ def _on_steep_cells(
         c = lifting.basis.coefficients(take(traces.nodal, some))
         outflow = monotone.within_cells(cells, some, lifting, c, shift[some], traces.laws[1])
         _blend(fluxes, outflow, lifting.basis, some, blend.share[some], [take(blend.slopes, some)])
-    for matrices, more in zip(local.matrices, fluxes.matrices, strict=True):
-        matrices += more
-    return Local(local.vectors + fluxes.vectors, local.matrices)
+    for total, more in zip(matrices, fluxes.matrices, strict=True):
+        total += computed(more, *fluxes.mixes)
+    return Local(local.vectors + fluxes.vectors, [*matrices], [])
 
 
 def _at_bounds(
@@ -104,14 +115,14 @@ def _at_bounds(
     return at_bounds
 
 
-def _attribute(local: Local, lifted: Lifted, at_bounds: AtBounds) -> None:
+def _attribute(vectors: Array, slopes: list[Array], lifted: Lifted, at_bounds: AtBounds) -> None:
     steep, basis = lifted.steep, lifted.basis
-    moments = basis.moments(take(local.vectors, steep))
-    for matrices in local.matrices:
+    moments = basis.moments(take(vectors, steep))
+    for matrices in slopes:
         own = basis.matrices(take(matrices, steep))
         lifted.attribute_slopes(own, moments, at_bounds)
         matrices[..., steep] = basis.nodal_matrices(own)
-    local.vectors[:, steep] = basis.nodal_moments(lifted.attributed(moments, at_bounds))
+    vectors[:, steep] = basis.nodal_moments(lifted.attributed(moments, at_bounds))
 
 
 def _blend_on_faces(
@@ -120,7 +131,7 @@ def _blend_on_faces(
     lifting, shift, term = work.lifting, traces[0].shift, work.terms[0]
     assert lifting is not None and shift is not None
     nodal, is_wall = [side.nodal for side in traces], len(traces) == 1
-    asked = [monotone.blend_on_faces(lifting, values, is_wall) for values in nodal]
+    asked = [monotone.blend_on_faces(lifting, side, is_wall) for side in traces]
     # By how each blend's slope counts for each side.
     blends = list(zip(asked, [(1,)] if is_wall else [(1, 0), (0, 1)], strict=True))
     if not is_wall:
@@ -156,17 +167,11 @@ def _blend(
     is_left, own = share < 1, basis.nodal_moments(outflow.moments)
     before = np.where(is_left, take(local.vectors, some), 0)
     local.vectors[:, some] = (1 - share) * before + share * own
-    for matrices, by_coefficients, slope in zip(
-        local.matrices, outflow.slopes, slopes, strict=False
-    ):
-        blended = take(matrices, some)
-        if not is_left.all():
-            blended = np.where(is_left, blended, 0)
-        blended *= 1 - share
-        blended += basis.nodal_matrices(by_coefficients) * share
+    for _, by_coefficients, slope in zip(local.matrices, outflow.slopes, slopes, strict=False):
+        instead = basis.nodal_matrices(by_coefficients) * share
         if slope.any():
-            blended += (own - before)[:, None] * slope
-        matrices[..., some] = blended
+            instead += (own - before)[:, None] * slope
+        local.mixes.append(Mix(some, 1 - share, instead))
 
 
 def _vectors(batch: Batch, tests: Tests, traces: Traces) -> Array:
@@ -175,21 +180,17 @@ def _vectors(batch: Batch, tests: Tests, traces: Traces) -> Array:
     return batch.tables.integrate(pieces, traces.side.dofs.shape)
 
 
-def _matrices(
-    iterate: Iterate, batch: Batch, tests: Tests, own: Traces, m: int, other: Traces
-) -> Array:
+def _matrices(batch: Batch, tests: Tests, own: Traces, m: int, other: Traces) -> Product | Array:
     """Return the derivatives of one side's local vectors by the unknowns of side m."""
     pieces: list[Piece] = []
-    by_sup_norm: list[Piece] = []
     by_lifted: dict[int, list[Piece]] = {}
     for trace, c in tests.items():
         test = own.direction(trace)
         order = 0 if test is None else 1
         for (side, by), slope in c.slopes.items():
-            if side == m and by == SUP_NORM:
-                by_sup_norm.append(((order,), slope, test))
-            elif side == m and (trial := other.direction(by)) is not None:
-                pieces.append(((order, 1), slope, trial if test is None else test[:, None] * trial))
+            if side == m and (trial := other.direction(by)) is not None:
+                orders = order, NODES if by == SUP_NORM else 1
+                pieces.append((orders, slope, trial if test is None else test[:, None] * trial))
             elif side == m:
                 group = pieces if other.lifted is None else by_lifted.setdefault(by, [])
                 group.append(((order, 0), slope, test))
@@ -197,7 +198,9 @@ def _matrices(
             pieces.append(((1, 1), c.data, batch.metric))
     nodes, count = other.side.dofs.shape
     shape = nodes, nodes, count
-    found = [batch.tables.integrate(pieces, shape)] if pieces or not by_lifted else []
+    if not by_lifted:
+        return batch.tables.product(pieces, shape)
+    found = [batch.tables.integrate(pieces, shape)] if pieces else []
     for by, group in by_lifted.items():
         lifted, more = other.lifted, batch.tables.integrate(group, shape)
         assert lifted is not None
@@ -205,7 +208,4 @@ def _matrices(
         chained = slopes.after(basis.matrices(take(more, lifted.steep)))
         more[..., lifted.steep] = basis.nodal_matrices(chained)
         found.append(more)
-    if by_sup_norm:
-        vectors = batch.tables.integrate(by_sup_norm, (nodes, count))
-        found.append(vectors[:, None] * iterate.sup_norm_slope(other.side))
     return reduce(operator.iadd, found)

@@ -21,6 +21,7 @@ from ..space.batches import Cells, Faces, pick, take
 from ..space.bernstein import Bernstein
 from .dual import Dual
 from .lifting import Floor, Lifted, Lifting, diagonal_of, soft_maximum
+from .sides import Traces
 from .variables import Variable
 
 #: Inside a cell, they take over while its lowest coefficients sink this far under the floor.
@@ -68,16 +69,15 @@ def blend_in_cells(lifted: Lifted) -> Blend | None:
     return _spread(lifted.basis, lifted.nodal.shape, lifted.steep, 1 - kept, -slopes)
 
 
-def blend_on_faces(lifting: Lifting, nodal: Array, is_wall: bool) -> Blend | None:
+def blend_on_faces(lifting: Lifting, traces: Traces, is_wall: bool) -> Blend | None:
     """Return the blend that cells ask of their faces, or None if there is none.
 
     At a wall only a fall from the face counts. Galerkin's terms do well where the wall drains.
     """
-    c, onset = lifting.basis.coefficients(nodal), _onset(lifting)
-    some = np.flatnonzero(lifting.falls(c) > onset)
-    if len(some) == 0:
+    nodal, onset, bounds = traces.nodal, _onset(lifting), lifting.variable.bounds
+    if len(some := np.flatnonzero(traces.falls(lifting) > onset)) == 0:
         return None
-    c, n, bounds = take(c, some), np.arange(len(some)), lifting.variable.bounds
+    c, n = lifting.basis.coefficients(take(nodal, some)), np.arange(len(some))
     falls, slopes = np.zeros(len(some)), np.zeros(c.shape)
     for sign in (1 - 2 * bound for bound in bounds):
         y = sign * c
@@ -92,15 +92,15 @@ def blend_on_faces(lifting: Lifting, nodal: Array, is_wall: bool) -> Blend | Non
     return _spread(lifting.basis, nodal.shape, some, share, slope * slopes) if share.any() else None
 
 
-def blend_of_drift(lifting: Lifting, nodal: Array, cells: Cells, law: Law | None) -> Blend | None:
+def blend_of_drift(lifting: Lifting, traces: Traces, cells: Cells) -> Blend | None:
     """Return the blend inside cells in which a drift outruns diffusion, or None.
 
     Galerkin's drift would empty a node behind a front in a finite time. So it gives way as early as
     the faces do.
     """
-    if cells.flow is None or (blend := blend_on_faces(lifting, nodal, is_wall=False)) is None:
+    if cells.flow is None or (blend := blend_on_faces(lifting, traces, is_wall=False)) is None:
         return None
-    flow, metric = cells.flow.mean(axis=1), cells.metric.mean(axis=2)
+    flow, metric, law = cells.flow.mean(axis=1), cells.metric.mean(axis=2), traces.laws[1]
     along = np.einsum("an,abn,bn->n", flow, metric, flow) * (1 if law is None else law.least)
     peclet = np.linalg.norm(flow, axis=0) ** 3 / np.maximum(along * lifting.basis.degree, 1e-300)
     weight, _ = _ramp(peclet - PECLET, PECLET)

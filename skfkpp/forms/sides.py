@@ -11,7 +11,7 @@ from ..base.arrays import Array
 from ..base.errors import InputError
 from ..base.lazy import lazy
 from ..space.batches import Batch, Cells, Side
-from ..space.discretisation import Discretisation
+from ..space.selection import Selection
 from .dual import Dual
 from .lifting import Lifting
 from .storage import Storage
@@ -44,33 +44,44 @@ class Iterate:
     """The coefficients at which a form is assembled, and what all batches need of them."""
 
     def __init__(
-        self, discretisation: Discretisation, w: Array, moment: Moment, derivative: Derivative
+        self, selection: Selection, w: Array, moment: Moment, derivative: Derivative
     ) -> None:
-        self.discretisation, self.w, self.moment = discretisation, w, moment
+        self.discretisation, self.w, self.moment = selection.discretisation, w, moment
         self.varied, self.exact = bool(derivative), derivative is Derivative.EXACT
-        self.frozen = derivative is Derivative.FROZEN
+        self.frozen, self._selection = derivative is Derivative.FROZEN, selection
 
-    def find_sup_norms(self) -> None:
-        """Find the largest |w| on each cell and, if its derivative is wanted, where that lies."""
+    def survey(self, lifting: Lifting | None) -> None:
+        """Find, once for each cell, what its faces ask of it."""
         space, samples = self.discretisation.space, self.discretisation.frame.samples
-        count = space.dofs.shape[1]
-        #: The value of w at that place, and the place's number.
-        self.peaks, self._places = np.empty(count), np.empty(count, dtype=np.intp)
+        #: The w of the largest size on each cell, and its `Lifting.falls`.
+        self.peaks, self.falls = np.zeros((2, space.dofs.shape[1]))
 
-        def find(cells: slice) -> None:
-            values = samples @ self.w.take(space.dofs[:, cells])
+        def find(cells: Cells) -> None:
+            (side,) = cells.sides
+            values = samples @ (nodal := self.w.take(side.dofs))
             high, low = values.max(axis=0), values.min(axis=0)
-            self.peaks[cells] = peaks = np.where(high >= -low, high, low)
-            if self.exact:
-                self._places[cells] = (values == peaks).argmax(axis=0)
+            self.peaks[side.cells] = np.where(high >= -low, high, low)
+            if lifting is not None:
+                self.falls[side.cells] = lifting.falls(lifting.basis.coefficients(nodal))
 
-        space.team.threads.each(space.slices(count, len(samples)), find)
+        space.team.threads.each(self._selection.cells, find)
 
     def sup_norm_slope(self, side: Side) -> Array:
         """Return the derivative of the sup-norm by the unknowns of a side of faces."""
-        frame = self.discretisation.frame
-        slopes = frame.samples[self._places[side.cells], frame.nodes[side.opposite].T]
-        return slopes * np.sign(self.peaks[side.cells])
+        assert side.opposite is not None and not isinstance(side.cells, slice)
+        nodes = self.discretisation.frame.nodes.T.take(side.opposite, axis=1)
+        return self._sup_norm_slopes.take(nodes + len(nodes) * side.cells)
+
+    @lazy
+    def _sup_norm_slopes(self) -> Array:
+        """The same for all cells, ``(cells, nodes)``."""
+        samples = self.discretisation.frame.samples
+        slopes = np.zeros((len(self.peaks), samples.shape[1]))
+        for (side,) in (cells.sides for cells in self._selection.cells):
+            signs = np.sign(self.peaks[side.cells])
+            values = (signs * self.w.take(side.dofs)).T @ samples.T
+            slopes[side.cells] = samples.take(values.argmax(axis=1), axis=0) * signs[:, None]
+        return slopes
 
 
 class Traces:
@@ -137,16 +148,31 @@ class Traces:
         return Dual(self._batch.tables.evaluate(0, self.lifted.crowded)[0], slopes)
 
     def direction(self, trace: int) -> Array | None:
-        """Return the reference vector that a trace differentiates along; None for the value."""
+        """Return the reference vector that a trace differentiates along; None for the value.
+
+        For the sup-norm, it is the derivative by the nodal values.
+        """
         if trace in (VALUE, CROWDED):
             return None
+        if trace == SUP_NORM:
+            return self._sup_norm_slope
         if trace == FLUX:
             return self._stress if isinstance(self._batch, Cells) else self.side.conormal
         return self._slopes[:, None, trace - GRAD]
 
+    def falls(self, lifting: Lifting) -> Array:
+        """Return the `Lifting.falls` of its cells."""
+        if len(self._batch.sides) == 2:
+            return self._iterate.falls[self.side.cells]
+        return lifting.falls(lifting.basis.coefficients(self.nodal))
+
     @lazy
     def _gradient(self) -> Array:
         return self._batch.tables.evaluate(1, self.nodal)
+
+    @lazy
+    def _sup_norm_slope(self) -> Array:
+        return self._iterate.sup_norm_slope(self.side)[:, None]
 
     @lazy
     def _stress(self) -> Array:

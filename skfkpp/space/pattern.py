@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import weakref
 from collections import deque
-from collections.abc import Callable
 from copy import copy
-from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -14,13 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array, Indices
-from ..base.compiled import Kernel
-from ..base.prefetch import AHEAD, prefetch
+from .adders import Addition, ByBlock, ByEntry
 from .batches import Side
+from .local import Mix, Product
 from .selection import Selection
 
 #: The entries from which a run gains more by compiled sums than it takes to load Numba.
 WORTH_COMPILING = 300_000
+#: The nodes of a block that is added while it is computed. A larger one does not fit the
+#: processor's registers, and a smaller one gains nothing over BLAS.
+FUSED = range(5, 7)
 
 
 class Pattern:
@@ -53,16 +54,27 @@ class Pattern:
         self._numbers = sparse.csr_array(numbers, shape=(self.count, self.count))
         self._form: Any = None
         self._threads, self._spare = space.team.threads, deque[Array](maxlen=1)
-        self._adders: dict[tuple[Side, Side], Callable[..., None]] = {}
+        self._adders: dict[tuple[Side, Side], ByBlock | ByEntry] = {}
+        # Only a narrow periodic mesh has two faces between the same cells.
+        pairs_of_cells = dofs.shape[1] + sum(2 * len(f.measure) for f in faces)
+        self._is_simple = self.block > 1 and len(places) == pairs_of_cells
+        self._discretisation, self._fusion = selection.discretisation, None
+        if self.block in FUSED and self.size >= WORTH_COMPILING:
+            from .fused import Fusion  # which loads Numba
 
-    def adder(self, rows: Side, columns: Side) -> Callable[[Array, Array, Array], None]:
-        """Return the function that adds ``local[i, j, n] * factors[i, n]`` to a matrix's entries.
+            self._fusion = Fusion(self._discretisation.frame.nodes)
 
-        It takes the entries, the local matrices and the factors.
-        """
+    def additions(
+        self, rows: Side, columns: Side, local: Product | Array, factors: Array, mix: Mix | None
+    ) -> list[Addition]:
+        """Return the functions that add ``local[i, j, n] * factors[i, n]`` to given entries."""
         if (rows, columns) not in self._adders:
             self._adders[rows, columns] = self._new_adder(rows, columns)
-        return self._adders[rows, columns]
+        return self._adders[rows, columns].additions(local, factors, mix)
+
+    def is_shared(self, rows: Side, columns: Side) -> bool:
+        """Tell whether another batch may add to the same entries."""
+        return rows is columns or not self._is_simple
 
     def zeros(self) -> Array:
         """Return the entries of a new matrix, in the memory of one that is gone if there is any.
@@ -87,15 +99,17 @@ class Pattern:
         matrix.data = data
         return matrix
 
-    def _new_adder(self, rows: Side, columns: Side) -> Callable[..., None]:
+    def _new_adder(self, rows: Side, columns: Side) -> ByBlock | ByEntry:
         b, (row, column) = self.block, np.broadcast_arrays(*self._places(rows, columns))
         blocks = self._numbers[row.flatten(), column.flatten()].reshape(row.shape)
         if b > 1 and self.size >= WORTH_COMPILING:
-            i, j = ((side.dofs.T % b).astype(np.uint8, order="C") for side in (rows, columns))
-            return partial(_add_blocks, blocks.ravel().astype(np.uint64), i, j, (0,) * b)
+            frame, orders = self._discretisation.frame, np.empty((blocks.size, 2), np.uint8)
+            for k, side in enumerate((rows, columns)):  # a cell's own order ends in its last vertex
+                orders[:, k] = frame.space.dim if side.opposite is None else side.opposite
+            nodes = frame.nodes.astype(np.uint16)
+            return ByBlock(blocks.ravel().astype(np.uint64), orders, nodes, self._fusion)
         places = (blocks * b + rows.dofs[:, None] % b) * b + columns.dofs % b
-        places = places.astype(self._index, order="C")
-        return partial(_add_entries if self.size >= WORTH_COMPILING else _add_at, places)
+        return ByEntry(places.astype(self._index, order="C"), self.size >= WORTH_COMPILING)
 
     def _places(self, rows: Side, columns: Side) -> tuple[Indices, Indices]:
         nodes = slice(None) if self.block == 1 else slice(1)
@@ -113,39 +127,3 @@ def _distinct(keys: Indices) -> Indices:
     """Return the distinct keys, sorted. NumPy's `unique` hashes, which is far slower here."""
     keys = np.sort(keys.astype(np.int32) if keys.max() < 2**31 else keys, axis=None)
     return keys[np.append(True, keys[1:] != keys[:-1])].astype(np.int64)
-
-
-def _add_at(places: Indices, entries: Array, local: Array, factors: Array) -> None:
-    np.add.at(entries, places.ravel(), (local * factors[:, None]).ravel())
-
-
-@Kernel
-def _add_entries(places: Indices, entries: Array, local: Array, factors: Array) -> None:
-    for i in range(len(local)):
-        row = factors[min(i, len(factors) - 1)]
-        for n in range(len(row)):
-            for j in range(len(local)):
-                entries[np.uint64(places[i, j, n])] += local[i, j, n] * row[n]
-
-
-@Kernel
-def _add_blocks(
-    blocks: Indices,
-    rows: Indices,
-    columns: Indices,
-    block: tuple[int, ...],
-    entries: Array,
-    local: Array,
-    factors: Array,
-) -> None:
-    size = np.uint64(len(block))  # a tuple's length is known while compiling
-    for n in range(np.uint64(len(blocks))):
-        if n + AHEAD < len(blocks):
-            prefetch(entries, blocks[n + AHEAD], block)
-        for i in range(len(block)):
-            factor, first = (
-                factors[min(i, len(factors) - 1), n],
-                (blocks[n] * size + rows[n, i]) * size,
-            )
-            for j in range(len(block)):
-                entries[first + columns[n, j]] += local[i, j, n] * factor

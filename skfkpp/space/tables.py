@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
+from .local import UNDIRECTED, Layer, Product, computed
 
 #: One term of an integral: the orders of the test trace and of the trial trace, if there is one;
 #: a coefficient; and the reference directions of those that are gradients.
 Piece = tuple[tuple[int, ...], Any, Array | None]
 #: The orders of a piece, and whether it is summed over the points before it meets its direction.
 Kind = tuple[tuple[int, ...], bool]
+#: The order of a trace whose components are the nodal values.
+NODES = 2
 #: A smaller share of the largest singular value is rounding.
 RANK = 1e-12
 
@@ -22,15 +26,17 @@ RANK = 1e-12
 class Tables:
     """The basis functions at the quadrature points of the reference cell or face.
 
-    A trace has order 0, the value, or order 1, the reference gradient.
+    A trace has order 0, the value, or order 1, the reference gradient. `NODES` stands for a trace
+    that is any linear function of the nodal values.
 
     Attributes
     ----------
-    traces : tuple of two ndarrays of shape (components, q, nodes)
+    traces : tuple of ndarrays of shape (components, q, nodes)
     """
 
     def __init__(self, values: Array, gradients: Array, weights: Array) -> None:
-        self.traces = values[None], gradients
+        nodes = np.eye(values.shape[1])[:, None].repeat(len(weights), axis=1)
+        self.traces = values[None], gradients, nodes
         self.weights = weights
         # Gradients of degree 1 are the same at every point, so one will do.
         is_linear = not np.ptp(gradients, axis=1).any()
@@ -45,11 +51,12 @@ class Tables:
 
     def integrate(self, pieces: Sequence[Piece], shape: tuple[int, ...]) -> Array:
         """Return the local vectors ``(nodes, n)`` or matrices ``(nodes, nodes, n)`` of a sum."""
+        return computed(self.product(pieces, shape))
+
+    def product(self, pieces: Sequence[Piece], shape: tuple[int, ...]) -> Product | Array:
+        """Return the same, but leave it to be computed."""
         if not pieces:
             return np.zeros(shape)
-        count, (orders, only, along) = shape[-1], pieces[0]
-        if len(pieces) == 1 and along is None and np.shape(only) == (len(self.weights), count):
-            return (self._table(((orders, False),))[0] @ only).reshape(shape)
         factors: dict[Kind, list[tuple[Any, Any]]] = {}
         for orders, coefficient, direction in pieces:
             # On a line, the product is too small for a sum beforehand to gain anything.
@@ -58,13 +65,8 @@ class Tables:
                 coefficient = self._summed(orders, coefficient)
             factors.setdefault((orders, is_summed), []).append((coefficient, _flat(direction)))
         table, places = self._table(tuple(factors))
-        stack = np.empty((table.shape[1], count))
-        for (place, components), (first, *rest) in zip(places, factors.values(), strict=True):
-            rows = stack[place].reshape(components, -1, count)
-            np.multiply(*first, out=rows)
-            for coefficient, direction in rest:
-                rows += coefficient * direction
-        return (table @ stack).reshape(shape)
+        layers = [Layer(*at, some) for at, some in zip(places, factors.values(), strict=True)]
+        return Product(table, layers, shape)
 
     def _summed(self, orders: tuple[int, ...], coefficient: Any) -> Array:
         """Return the moments of a coefficient that the products of some traces can see."""
@@ -87,9 +89,10 @@ class Tables:
         With it come the rows of each kind in the stack, and the components of its direction.
         """
         if kinds not in self._tables:
-            blocks, dim = list(map(self._rows, kinds)), len(self.traces[1])
+            blocks = list(map(self._rows, kinds))
             ends = pairwise(accumulate(map(len, blocks), initial=0))
-            places = [(slice(*e), dim ** sum(k[0])) for e, k in zip(ends, kinds, strict=True)]
+            components = [prod(len(self.traces[order]) for order in kind[0]) for kind in kinds]
+            places = [(slice(*e), count) for e, count in zip(ends, components, strict=True)]
             self._tables[kinds] = np.ascontiguousarray(np.vstack(blocks).T), places
         return self._tables[kinds]
 
@@ -109,4 +112,4 @@ class Tables:
 
 
 def _flat(direction: Array | None) -> Array | float:
-    return 1.0 if direction is None else direction.reshape(-1, *direction.shape[-2:])
+    return UNDIRECTED if direction is None else direction.reshape(-1, *direction.shape[-2:])
