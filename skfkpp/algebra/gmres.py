@@ -40,7 +40,8 @@ def gmres(
     while done < limit and isfinite(target):
         length = min(RESTART, limit - done)
         update, steps, left = _cycle(operator, r, target, length, threads, polishes)
-        x, done = x + update, done + steps
+        x += update
+        done += steps
         if left <= target:
             return Solved(x, done, accuracy)
         if not isfinite(left):
@@ -63,7 +64,7 @@ def _cycle(
     if g[0] <= target:
         return 0.0, 0, g[0]
     basis = np.empty((USUAL, len(r)))
-    np.divide(r, g[0], out=basis[0])
+    threads.runs(len(r), RUN, partial(_divide, r, g[0], basis[0]))
     columns: list[list[float]] = []
     rotations: list[tuple[float, float]] = []
     for k in range(length):
@@ -85,7 +86,7 @@ def _cycle(
         if k + 1 == USUAL:
             basis, first = np.empty((RESTART + 1, len(r))), basis
             basis[:USUAL] = first
-        np.divide(v, below, out=basis[k + 1])
+        threads.runs(len(v), RUN, partial(_divide, v, below, basis[k + 1]))
     y = g[:-1]
     for k in reversed(range(len(y))):
         y[k] = (y[k] - sum(columns[j][k] * y[j] for j in range(k + 1, len(y)))) / columns[k][k]
@@ -96,7 +97,8 @@ def _cycle(
     for c, s in reversed(rotations):
         residual[:1] = -s * residual[0], c * residual[0]
     *along, last = residual
-    return np.add(y, along) @ basis[: len(y)] + last / below * v, len(y), abs(g[-1])
+    threads.runs(len(v), RUN, partial(_combine, basis[: len(y)], np.add(y, along), last / below, v))
+    return v, len(y), abs(g[-1])
 
 
 def _project(basis: Array, v: Array, start: int, stop: int) -> Array:
@@ -110,3 +112,13 @@ def _remove(basis: Array, projections: Any, v: Array, start: int, stop: int) -> 
     part = v[start:stop]
     part -= projections @ basis[:, start:stop]
     return float(np.dot(part, part))
+
+
+def _divide(v: Array, size: float, out: Array, start: int, stop: int) -> None:
+    np.divide(v[start:stop], size, out=out[start:stop])
+
+
+def _combine(basis: Array, y: Array, factor: float, v: Array, start: int, stop: int) -> None:
+    part = v[start:stop]
+    part *= factor
+    part += y @ basis[:, start:stop]

@@ -37,14 +37,21 @@ def rows_of(matrix: Any) -> Rows:
 
 
 @Kernel
-def multiply(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
-    """Set some rows of y to a @ x, for blocks of one number."""
+def multiply(a: Rows, x: Array, y: Array, adds: bool, start: int, stop: int) -> None:
+    """Set some rows of y to a @ x, or add that to them, for blocks of one number."""
     starts, columns, data, _ = a
     for row in range(np.uint64(start), np.uint64(stop)):
-        total, k, end = 0.0, np.uint64(starts[row]), starts[row + _1]
+        total, k, end = y[row] if adds else 0.0, np.uint64(starts[row]), starts[row + _1]
         while k < end:
             total, k = total + data[k] * x[columns[k]], k + _1
         y[row] = total
+
+
+@Kernel
+def gather(places: Array, x: Array, y: Array, start: int, stop: int) -> None:
+    """Set some entries of y to those of x at their places."""
+    for row in range(np.uint64(start), np.uint64(stop)):
+        y[row] = x[places[row]]
 
 
 @Kernel

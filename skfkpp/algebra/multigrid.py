@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyamg
@@ -13,9 +13,9 @@ from scipy import sparse
 from ..base.arrays import Array
 from .cell_sweep import cell_sweep
 from .direct import factorise, is_cheap_level
-from .kernels import left_over, rows_of, sweep_down, sweep_up
+from .kernels import Rows, left_over, rows_of, sweep_down, sweep_up
 from .nodes import node_smoother
-from .products import multiplier
+from .products import add_product, copies, multiplier
 from .threads import Threads
 from .transfer import Transfer
 
@@ -34,6 +34,13 @@ LEFT_ON_TOP, LEFT_BELOW = 0.5, 0.2
 STUBBORN_SHARE, STUBBORN = 0.02, 2000
 #: So few unknowns are factorised.
 FEWEST = 300
+
+
+class Below(NamedTuple):
+    """Maps a residual to its correction on the next level, which the prolongation brings up."""
+
+    correction: Apply
+    prolongation: Rows
 
 
 def cycle(
@@ -58,12 +65,12 @@ def cycle(
     made: list[Any] = []
     makers: list[Any] = [from_below, partial(_smoothers, matrix, transfers[0])]
     threads.each(makers, lambda make: make(), made.append)
-    return partial(_broken_level, *made)
+    return partial(_broken_level, threads, *made)
 
 
 def _from_below(
     matrix: Any, scales: Array, transfers: Sequence[Transfer], threads: Threads
-) -> Apply:
+) -> Below:
     """Return the correction from the coarse side of the first transfer."""
     transfer, *rest = transfers
     level = transfer.coarsen(matrix, scales)
@@ -110,9 +117,9 @@ def _sweeps_alone(matrix: sparse.csr_array, left: float, threads: Threads) -> Ap
     return sweeps if stubborn <= min(STUBBORN_SHARE * len(error), STUBBORN) else None
 
 
-def _correction(restriction: Any, below: Apply, prolongation: Any, threads: Threads) -> Apply:
-    down, up = multiplier(restriction, threads), multiplier(prolongation, threads)
-    return lambda residual: up(below(down(residual)))
+def _correction(restriction: Any, below: Apply, prolongation: Any, threads: Threads) -> Below:
+    down = multiplier(restriction, threads)
+    return Below(lambda residual: below(down(residual)), rows_of(prolongation))
 
 
 def _smoothers(matrix: Any, transfer: Transfer) -> list[Smoother]:
@@ -125,18 +132,18 @@ def _smoothers(matrix: Any, transfer: Transfer) -> list[Smoother]:
     return smoothers
 
 
-def _broken_level(correct: Apply, smoothers: list[Smoother], b: Array) -> Array:
+def _broken_level(threads: Threads, below: Below, smoothers: list[Smoother], b: Array) -> Array:
     """Return the continuous correction for b, with the jumps then smoothed.
 
     Smoothing before the correction too would cost more than it gains.
     """
-    x = correct(b)
+    x = copies(below.prolongation, below.correction(b), threads)
     for smoother in smoothers:
         x = smoother(b, x)
     return x
 
 
-def _level(matrix: Any, correct: Apply | None, threads: Threads, length: int) -> Apply:
+def _level(matrix: Any, below: Below | None, threads: Threads, length: int) -> Apply:
     """Return a forward sweep, the correction from the level below if any, and a backward sweep."""
     matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
     size, rows = matrix.shape[0], rows_of(matrix)
@@ -148,9 +155,9 @@ def _level(matrix: Any, correct: Apply | None, threads: Threads, length: int) ->
     def apply(b: Array) -> Array:
         x, new = np.empty(size), np.empty(size)
         threads.runs(size, length, partial(sweep_down, rows, places, b, x))
-        if correct is not None:
+        if below is not None:
             threads.runs(size, length, partial(left_over, rows, places, x, new))
-            x += correct(new)
+            add_product(below.prolongation, below.correction(new), x, threads)
         threads.runs(size, length, partial(sweep_up, rows, places, b, x, new))
         return new
 

@@ -10,22 +10,41 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
-from .kernels import multiply, multiply_blocks, rows_of, triple_product
+from .kernels import Rows, gather, multiply, multiply_blocks, rows_of, triple_product
 from .threads import Threads
 
 
 def multiplier(matrix: Any, threads: Threads) -> Callable[[Array], Array]:
     """Return the function that multiplies a vector by a CSR or BSR matrix."""
     rows, size = rows_of(matrix), matrix.shape[0]
-    cost = len(rows.data) + 4 * size  # a row's loop costs about as much as four entries
-    kernel = multiply if len(rows.block) == 1 else multiply_blocks
 
     def apply(x: Array) -> Array:
         y = np.empty(size)
-        threads.split(len(rows.starts) - 1, cost, partial(kernel, rows, x, y))
+        if len(rows.block) == 1:
+            _by_rows(rows, threads, partial(multiply, rows, x, y, False))
+        else:
+            _by_rows(rows, threads, partial(multiply_blocks, rows, x, y))
         return y
 
     return apply
+
+
+def add_product(rows: Rows, x: Array, y: Array, threads: Threads) -> None:
+    """Add the product of a CSR matrix and x to y."""
+    _by_rows(rows, threads, partial(multiply, rows, x, y, True))
+
+
+def copies(rows: Rows, x: Array, threads: Threads) -> Array:
+    """Return the product of x and a CSR matrix that has a single 1 in each row."""
+    y = np.empty(len(rows.columns))
+    threads.split(len(y), len(y), partial(gather, rows.columns, x, y))
+    return y
+
+
+def _by_rows(rows: Rows, threads: Threads, work: Callable[[int, int], None]) -> None:
+    count = len(rows.starts) - 1
+    # A row's loop costs about as much as four entries.
+    threads.split(count, len(rows.data) + 4 * count * len(rows.block), work)
 
 
 def galerkin_product(r: Any, a: Any, p: Any, pattern: Any, threads: Threads) -> sparse.csr_array:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import partial
-from itertools import pairwise
 from math import log2, prod
 from threading import Lock
 from typing import Any, TypeVar
@@ -74,9 +73,14 @@ class Threads:
     def _parts(self, size: int, parts: int, work: Callable[[int, int], R]) -> list[R]:
         if parts == 1:
             return [work(0, size)]
-        results: list[R] = []
-        ranges = list(pairwise(size * k // parts for k in range(parts + 1)))
-        self.each(ranges, lambda ends: work(*ends), results.append)
+        shares, results = min(parts, 1 + len(self._helpers)), list[Any](range(parts))
+
+        def do(share: int) -> None:
+            for k in range(parts * share // shares, parts * (share + 1) // shares):
+                results[k] = work(size * k // parts, size * (k + 1) // parts)
+
+        # A queue would keep both threads in the interpreter just as they end, and one would sleep.
+        self._together(do, shares)
         return results
 
     def each(
@@ -87,12 +91,17 @@ class Threads:
             for item in items:
                 then(work(item))
             return
-        queue, helpers = _Queue(items, work, then), self._helpers
-        busy, self._helpers = helpers[: len(items) - 1], []  # work within the work is not shared
-        for helper in busy:
-            helper.begin(partial(copy_context().run, queue.drain))
+        queue = _Queue(items, work, then)
+        self._together(lambda _: queue.drain(), min(len(items), 1 + len(self._helpers)))
+
+    def _together(self, job: Callable[[int], None], count: int) -> None:
+        """Call ``job(k)`` in so many threads."""
+        helpers, self._helpers = self._helpers, []  # work within the work is not shared
+        busy = helpers[: count - 1]
+        for k, helper in enumerate(busy, 1):
+            helper.begin(partial(copy_context().run, job, k))
         try:
-            queue.drain()
+            job(0)
         finally:
             errors, self._helpers = [helper.finish() for helper in busy], helpers
         for error in filter(None, errors):

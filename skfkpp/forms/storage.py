@@ -59,14 +59,21 @@ def cell_means(lifting: Lifting, values: Array, lifted: Lifted | None = None) ->
 def summed(space: Space, dofs: Indices, top: Array, rest: Array | float) -> Scaled:
     """Return the sum at each unknown of e^top · rest, given on the cells that have these `dofs`."""
     if not space.continuous:  # each sum has one term, and each cell a row of unknowns
-        cells = slice(None) if dofs.size == space.size else dofs[0] // len(dofs)
-        tops, only = np.full(space.size, EMPTY), np.zeros(space.size)
-        for sums, terms in (tops, top), (only, rest):
-            sums.reshape(-1, len(dofs)).T[:, cells] = terms
+        tops, only = (
+            _by_unknown(space, dofs, terms, other) for terms, other in ((top, EMPTY), (rest, 0.0))
+        )
         return space.layout.share(tops), space.layout.share(only)
     tops = _highest(space.size, dofs, top)
     total = np.bincount(dofs.ravel(), (rest * exponential(top - tops[dofs])).ravel(), space.size)
     return space.layout.share(tops), space.layout.share(total)
+
+
+def _by_unknown(space: Space, dofs: Indices, terms: Array | float, elsewhere: float) -> Array:
+    if dofs.size == space.size:
+        return np.broadcast_to(terms, dofs.shape).T.flatten()
+    found = np.full(space.size, elsewhere)
+    found.reshape(-1, len(dofs)).T[:, dofs[0] // len(dofs)] = terms
+    return found
 
 
 def highest_of(space: Space, by_cell: Array, cells: Indices | slice = slice(None)) -> Array:
