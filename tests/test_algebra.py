@@ -6,7 +6,7 @@ from scipy import sparse
 
 from skfkpp.algebra import multigrid
 from skfkpp.algebra.cell_sweep import cell_sweep
-from skfkpp.algebra.gmres import gmres
+from skfkpp.algebra.gmres import RESTART, gmres
 from skfkpp.algebra.threads import Threads
 
 
@@ -20,6 +20,13 @@ def test_gmres_ends_below_the_residual_that_it_aims_for(seed, scale):
     for accuracy in 1e-2, 1e-6, 1e-11:
         x = gmres(matrix.dot, b, accuracy, 100, Threads()).x
         assert np.linalg.norm(b - matrix @ x) < 0.75 * accuracy * np.linalg.norm(b)
+
+
+def test_gmres_gives_up_when_a_restart_gains_nothing():
+    """No combination of fewer than 100 shifts of a unit vector reaches it."""
+    solved = gmres(lambda v: np.roll(v, 1), np.eye(100)[0], 1e-2, 1000, Threads())
+    assert solved.x is None
+    assert solved.iterations == RESTART
 
 
 def test_gmres_solves_the_identity_in_one_iteration():

@@ -19,6 +19,8 @@ from .threads import Threads
 
 #: The iterations before a restart, and those that most solves stay below.
 RESTART, USUAL = 30, 12
+#: A restart that leaves more than this share of the residual would only be repeated by the next.
+STAGNANT = 0.999
 #: The entries of a vector that one thread takes at a time.
 RUN = 65_536
 
@@ -36,31 +38,32 @@ def gmres(
     It `polishes` x by adding the last residual, which gains most of an iteration for nothing.
     """
     x, r = np.zeros_like(b), b
-    target, done = accuracy * float(np.linalg.norm(b)), 0
+    target, done = accuracy * (size := float(np.linalg.norm(b))), 0
     while done < limit and isfinite(target):
         length = min(RESTART, limit - done)
-        update, steps, left = _cycle(operator, r, target, length, threads, polishes)
+        update, steps, left = _cycle(operator, r, size, target, length, threads, polishes)
         x += update
         done += steps
         if left <= target:
             return Solved(x, done, accuracy)
-        if not isfinite(left):
+        if not left < STAGNANT * size:
             break
         if done < limit:
-            r = b - operator(x)
+            size = float(np.linalg.norm(r := b - operator(x)))
     return Solved(None, done, accuracy)
 
 
 def _cycle(
     operator: Callable[[Array], Array],
     r: Array,
+    size: float,
     target: float,
     length: int,
     threads: Threads,
     polishes: bool,
 ) -> tuple[Array | float, int, float]:
-    """Return the update of one restart cycle, its iterations and the residual norm left."""
-    g = [float(np.linalg.norm(r))]
+    """Return the update of a cycle for a residual of some size, its iterations and what is left."""
+    g = [size]
     if g[0] <= target:
         return 0.0, 0, g[0]
     basis = np.empty((USUAL, len(r)))
