@@ -16,6 +16,7 @@ from ..base.arrays import Array
 from ..base.compiled import Kernel
 from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
 from ..base.prefetch import AHEAD, ask_for_block, prefetch
+from .dense import invert
 from .kernels import Rows, rows_of
 from .threads import Threads
 
@@ -65,8 +66,12 @@ def _invert_cells(a: Rows, sizes: Array, cells: Array, out: Rows, start: int, st
         row, place = np.int64(cells[number]), np.int64(out.starts[number])
         for k in range(starts[row], starts[row + 1]):
             prefetch(data, k + AHEAD, block)
-            if columns[k] == row and not _invert(block, blocks[k], work):
-                return False
+            if columns[k] == row:
+                for i in range(n):
+                    for j in range(n):
+                        work[i, j] = blocks[k, i, j]
+        if not invert(work, n):
+            return False
         for k in range(starts[row], starts[row + 1]):
             for i in range(n):
                 for j in range(n):
@@ -78,29 +83,6 @@ def _invert_cells(a: Rows, sizes: Array, cells: Array, out: Rows, start: int, st
                             total -= work[i, n + m] * blocks[k, m, j]
                         stored[place, j, i] = total
             place += 1
-    return True
-
-
-@Kernel
-def _invert(block: tuple[int, ...], matrix: Array, work: Array) -> bool:
-    """Leave the inverse in the right half of `work`, by Gauss-Jordan with partial pivoting."""
-    n = len(block)
-    for i in range(n):
-        for j in range(n):
-            work[i, j], work[i, n + j] = matrix[i, j], i == j
-    for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            best = i if abs(work[i, k]) > abs(work[best, k]) else best
-        if not abs(work[best, k]) > 0:
-            return False
-        pivot = 1 / work[best, k]
-        for j in range(2 * n):
-            work[best, j], work[k, j] = work[k, j], work[best, j] * pivot
-        for i in range(n):
-            factor = 0.0 if i == k else work[i, k]
-            for j in range(2 * n):
-                work[i, j] -= factor * work[k, j]
     return True
 
 

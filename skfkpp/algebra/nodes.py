@@ -6,11 +6,16 @@ sweep over the cells unties them slowly where many cells meet, as at a vertex in
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from ..base.arrays import Array, Indices
+from ..base.compiled import Kernel
+from .dense import invert
+from .kernels import Rows, rows_of
 from .transfer import Transfer
 
 DAMPING = 0.7
@@ -18,29 +23,48 @@ DAMPING = 0.7
 
 def node_smoother(matrix: Any, transfer: Transfer) -> sparse.csr_array:
     """Return the damped inverse of the part of a matrix that couples copies of one node."""
-    block = transfer.fine.block
-    matrix = matrix.tobsr(blocksize=(block, block))
-    node = transfer.prolongation.indices
-    copies, counts = np.argsort(node, kind="stable"), np.bincount(node)
-    first = np.cumsum(counts) - counts
-    place = np.empty_like(copies)
-    place[copies] = np.arange(len(node)) - np.repeat(first, counts)
-    indptr = np.concatenate([[0], np.cumsum(counts[node])])
+    block, copies, node = transfer.fine.block, transfer.transpose, transfer.prolongation.indices
+    counts = np.diff(copies.indptr)
+    starts = np.append(0, np.cumsum(counts[node], dtype=np.int64))
+    index = np.int32 if starts[-1] < 2**31 else np.int64
+    data, columns = np.empty(starts[-1]), np.empty(starts[-1], index)
+    given = rows_of(matrix.tobsr(blocksize=(block, block)))
+    work = partial(_invert_nodes, given, rows_of(copies), counts.max(), starts, columns, data)
+    if not all(transfer.fine.team.threads.split(len(counts), len(given.data), work)):
+        raise np.linalg.LinAlgError("a node's block is singular")
+    return sparse.csr_array((data, columns, starts.astype(index)), shape=matrix.shape)
 
-    by_cell = node.reshape(-1, block)
-    rows = np.repeat(np.arange(len(by_cell)), np.diff(matrix.indptr))
-    k, i, j = np.nonzero(by_cell[rows][:, :, None] == by_cell[matrix.indices][:, None])
-    data, indices = np.zeros(indptr[-1]), np.empty(indptr[-1], dtype=np.int32)
-    data[indptr[rows[k] * block + i] + place[matrix.indices[k] * block + j]] = matrix.data[k, i, j]
-    del k, i, j
-    for count in np.unique(counts):
-        starts = first[counts == count]
-        for some in np.array_split(starts, 1 + len(starts) * count**2 // 10**6):
-            members = copies[some[:, None] + np.arange(count)]
-            entries = indptr[members][:, :, None] + np.arange(count)
-            data[entries], indices[entries] = (
-                DAMPING * np.linalg.inv(data[entries]),
-                members[:, None],
-            )
-    index = np.int32 if indptr[-1] < 2**31 else np.int64
-    return sparse.csr_array((data, indices, indptr.astype(index)), shape=matrix.shape)
+
+@Kernel
+def _invert_nodes(
+    a: Rows,
+    copies: Rows,
+    most: int,
+    starts: Indices,
+    columns: Indices,
+    data: Array,
+    start: int,
+    stop: int,
+) -> bool:
+    """Fill the rows of some nodes' copies. Tell whether all could be inverted."""
+    n, work = len(a.block), np.empty((most, 2 * most))
+    blocks = a.data.reshape(-1, n, n)
+    for node in range(start, stop):
+        members = copies.columns[copies.starts[node] : copies.starts[node + 1]].astype(np.int64)
+        count = len(members)
+        for i, row in enumerate(members):
+            work[i, :count] = 0.0
+            for k in range(a.starts[row // n], a.starts[row // n + 1]):
+                first = np.int64(a.columns[k]) * n
+                for j, column in enumerate(members):
+                    if first <= column < first + n:
+                        work[i, j] = blocks[k, row % n, column - first]
+        if not invert(work, count):
+            return False
+        for i, row in enumerate(members):
+            for j, column in enumerate(members):
+                columns[starts[row] + j], data[starts[row] + j] = (
+                    column,
+                    DAMPING * work[i, count + j],
+                )
+    return True

@@ -38,7 +38,7 @@ class Transfer:
         self, fine: Layout, coarse: Layout, prolongation: sparse.csr_array, pattern: Any
     ) -> None:
         self.fine, self.coarse, self.prolongation = fine, coarse, prolongation
-        self._transpose, self._pattern = prolongation.T.tocsr(), pattern.sorted_indices()
+        self.transpose, self._pattern = prolongation.T.tocsr(), pattern.sorted_indices()
 
     @property
     def has_linear_blocks(self) -> bool:
@@ -51,7 +51,7 @@ class Transfer:
         The restriction sums the rows unscaled, so that the face terms cancel as they do in the
         weak form. What rounding leaves of them is dropped.
         """
-        r = self._transpose.copy()
+        r = self.transpose.copy()
         fine, starts = scales[r.indices], r.indptr[:-1]
         mean = np.add.reduceat(fine * r.data, starts) / np.add.reduceat(r.data, starts)
         coarse = self.coarse.share(mean)

@@ -11,7 +11,7 @@ class Kernel:
     """A compiled function that leaves other threads running.
 
     Numba takes half a second to load, so a run that calls no kernel never imports it. Its cache
-    watches one file only: a kernel may call only those of its own module.
+    watches one file only: after editing a kernel that other modules call, delete ``__pycache__``.
     """
 
     def __init__(self, function: Callable[..., Any], liberties: tuple[str, ...] = ()) -> None:
