@@ -64,6 +64,17 @@ def test_results_come_in_order_and_errors_come_through():
     assert len(workers) > 1
 
 
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_the_first_of_calls_side_by_side_stays_in_this_thread(count):
+    threads = Threads()
+    with threads.working(count):
+        found = threads.side_by_side(*[threading.get_ident] * 3)
+        with pytest.raises(ZeroDivisionError):
+            threads.side_by_side(int, lambda: 1 / 0)
+    assert found[0] == threading.get_ident()
+    assert len(set(found)) == min(count, 3)
+
+
 @pytest.mark.parametrize("threads", [0, 1.5, True, "2"])
 def test_a_bad_count_is_refused(threads):
     with pytest.raises(skfkpp.InputError, match="threads"):

@@ -62,9 +62,7 @@ def cycle(
     if block == 1:
         return _level(matrix, from_below(), threads, SWEEP_LENGTH if ordered else matrix.shape[0])
     # PyAMG holds the interpreter, which the kernels that make a smoother do not need.
-    made: list[Any] = []
-    makers: list[Any] = [from_below, partial(_smoothers, matrix, transfers[0])]
-    threads.each(makers, lambda make: make(), made.append)
+    made = threads.side_by_side(from_below, partial(_smoothers, matrix, transfers[0]))
     return partial(_broken_level, threads, *made)
 
 

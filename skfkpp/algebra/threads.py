@@ -54,6 +54,10 @@ class Threads:
         """Call ``work(start, stop)`` on parts of about this length, for any number of threads."""
         return self._parts(size, 2 ** round(log2(size / length)) if size > length else 1, work)
 
+    def side_by_side(self, *calls: Callable[[], Any]) -> list[Any]:
+        """Return the results of calls. Only the first runs in this thread, and may communicate."""
+        return self._parts(len(calls), len(calls), lambda k, _: calls[k]())
+
     def entrywise(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """Return a function of arrays that treats each entry of their last axis alone.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -24,8 +25,11 @@ def transfers(selection: Selection) -> Iterator[Transfer]:
         unknowns = Unknowns(coarse, selection.chosen)
         coarse_dofs, shape = _in_order(unknowns), (layout.size, unknowns.layout.size)
         table = coarse.element.tabulate(space.element.doflocs.T)[0]
-        inclusion = _inclusion(table, coarse_dofs, dofs, shape)
-        yield Transfer(layout, unknowns.layout, inclusion, _couplings(coarse_dofs, shape[1]))
+        matrices = layout.team.threads.side_by_side(
+            partial(_inclusion, table, coarse_dofs, dofs, shape),
+            partial(_couplings, coarse_dofs, shape[1]),
+        )
+        yield Transfer(layout, unknowns.layout, *matrices)
         space, dofs, layout = coarse, coarse_dofs, unknowns.layout
 
 

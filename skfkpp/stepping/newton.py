@@ -192,8 +192,10 @@ class Newton:
 
     def _apart(self, moved: Array) -> float:
         """Return the largest difference within a cell, or about that across a face."""
-        within = np.ptp(moved[self.selection.dofs], axis=0)
-        across = 2 * np.abs(moved - self.selection.without_jumps(moved))[self._active]
+        across, within = self.team.threads.side_by_side(
+            lambda: 2 * np.abs(moved - self.selection.without_jumps(moved))[self._active],
+            lambda: np.ptp(moved[self.selection.dofs], axis=0),
+        )
         return max(within.max(initial=0), across.max(initial=0))
 
     def _direction(self, system: System, measure: Measure) -> tuple[Array, float]:
