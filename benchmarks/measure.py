@@ -71,7 +71,8 @@ def dg_alone(threads, dim, cells):
     before = peak_memory()
     solution, seconds = timed(lambda: cases.dg(cases.box(dim, cells), threads=threads))
     memory, stats = {"peak": PEAKS[0], "added": PEAKS[0] - before}, solution.stats
-    return {"seconds": seconds, "timings": stats.timings, "unknowns": stats.unknowns, **memory}
+    shares = {part: spent / stats.seconds for part, spent in stats.timings.items()}
+    return {"seconds": seconds, "shares": shares, "unknowns": stats.unknowns, **memory}
 
 
 def second_thread(threads, cells):

@@ -156,9 +156,7 @@ def scaling():
         "",
         "",
     )
-    print(
-        "\n" + ", ".join(f"{part} {t / run['seconds']:.0%}" for part, t in run["timings"].items())
-    )
+    print("\n" + ", ".join(f"{part} {share:.0%}" for part, share in run["shares"].items()))
 
 
 def small():
