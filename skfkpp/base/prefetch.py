@@ -24,3 +24,9 @@ def ask_for_block(code: Code, entries: Memory, block: Number, size: int) -> None
 
 #: The same, for kernels.
 prefetch = MachineCode(ask_for_block)
+
+
+@MachineCode
+def prefetch_entry(code: Code, entries: Memory, place: Number) -> None:
+    """Ask for one entry, by its place in memory."""
+    entries.prefetch(place)

@@ -1,8 +1,12 @@
-"""The vertices and edges of a mesh, and the integrals of linear functions over its cells."""
+"""The vertices and edges of a mesh, and the integrals of linear functions over its cells.
+
+Kernels are handed the large arrays that they fill. NumPy asks the system for large pages, and the
+first writing to small ones takes five times as long.
+"""
 
 from __future__ import annotations
 
-from math import factorial
+from math import comb
 
 import numpy as np
 from scipy import sparse
@@ -10,11 +14,15 @@ from scipy import sparse
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
 from ..base.lazy import lazy
+from ..base.prefetch import prefetch_entry
 
 #: A weight this far below its cell's largest is what rounding leaves of a right angle.
 RIGHT_ANGLE = 1e-13
 #: Stands for the edge from a vertex to itself, around a period that is one cell long.
 LOOP = 2**32 - 1
+#: The cells around a vertex lie anywhere in memory. So many others are read while one arrives.
+SOON = 12
+_FACTORIALS, _NULL, _1 = (1, 1, 2, 6), (0.0, 0.0, 0.0), np.uint64(1)
 
 
 class Graph:
@@ -38,10 +46,14 @@ class Graph:
         # A tuple's length is known while compiling, which unrolls the loops over a cell's corners.
         self.corners, self._x = (0,) * len(t), np.zeros((p.shape[1], 3))
         self._x[:, : len(p)] = p.T
-        self.volumes = _determinants(self._x, self._cut, self.corners) / factorial(len(p))
+        self.volumes = np.empty(t.shape[1])
+        _measure(self._x, self._cut, self.corners, self.volumes)
         self.masses = self.moments(np.ones(1))
-        self.around = _around(self.t, self.corners, self.size)
-        self._starts, self._tails, self._edges = _edges(self.t, self.corners, *self.around)
+        cells = np.empty(t.size, np.uint32)
+        self.around = _around(self.t, self.corners, self.size, cells), cells
+        self._edges, tails = np.empty((2, t.shape[1] * comb(len(t), 2)), np.uint32)
+        self._starts = _edges(self.t, self.corners, *self.around, self._edges, tails)
+        self._tails = tails[: self._starts[-1]]
 
     def moments(self, by_cell: Array) -> Array:
         """Return ∫ f v for each vertex, given f on each cell, or one value for all."""
@@ -74,11 +86,14 @@ class Graph:
 
     @lazy
     def _isotropic_shares(self) -> tuple[sparse.csc_array, Indices, Indices]:
-        return self._shares(np.ones((1, 1, 1)))
+        return self._shares(np.eye(len(self.t) - 1)[..., None])
 
     def _shares(self, tensor: Array) -> tuple[sparse.csc_array, Indices, Indices]:
         """Return what each cell adds to the weights, and the edges that get any, in their rows."""
-        data, edges, cells = _shares(self._x, self._cut, self.corners, self._edges, tensor)
+        data, edges = np.empty(len(self._edges)), np.empty(len(self._edges), np.int32)
+        cells = np.zeros(len(self.volumes) + 1, np.int32)
+        _shares(self._x, self._cut, self.corners, self._edges, tensor, data, edges, cells)
+        data, edges = data[: cells[-1]], edges[: cells[-1]]
         starts, tails = _renumber(edges, self._starts, self._tails)
         shape = len(tails), len(self.volumes)
         return sparse.csc_array((data, edges, cells), shape=shape), starts, tails
@@ -86,8 +101,10 @@ class Graph:
     def _rows(
         self, edges: list[Indices], by_edge: Array, sign: float, masses: Array
     ) -> sparse.csr_array:
-        rows = _rows(*edges, by_edge, sign, masses)
-        return sparse.csr_array(rows, shape=(self.size, self.size))
+        count = 2 * np.count_nonzero(by_edge > 0 if sign > 0 else by_edge < 0)
+        data, columns = np.empty(count), np.empty(count, np.int32)
+        starts = _rows(*edges, by_edge, sign, masses, data, columns)
+        return sparse.csr_array((data, columns, starts), shape=(self.size, self.size))
 
 
 def _cell_by_cell(t: Indices) -> Indices:
@@ -125,50 +142,50 @@ def _dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
 
 
 @Kernel
-def _determinants(x: Array, t: Indices, corners: tuple[int, ...]) -> Array:
-    found = np.empty(t.shape[1])
-    for cell in range(len(found)):
-        found[cell] = _normals(x, t, corners, cell)[3][0]
-    return found
+def _times(rows: tuple[tuple[float, ...], ...], b: tuple[float, ...]) -> tuple[float, ...]:
+    return _dot(rows[0], b), _dot(rows[1], b), _dot(rows[2], b)
+
+
+@Kernel
+def _measure(x: Array, t: Indices, corners: tuple[int, ...], volumes: Array) -> None:
+    for cell in range(len(volumes)):
+        volumes[cell] = _normals(x, t, corners, cell)[3][0] / _FACTORIALS[len(corners) - 1]
 
 
 @Kernel
 def _shares(
-    x: Array, t: Indices, corners: tuple[int, ...], edges: Indices, tensor: Array
-) -> tuple[Array, Indices, Indices]:
-    dim, count = len(corners) - 1, 0
-    data, rows = np.empty(edges.size), np.empty(edges.size, np.int32)
-    starts = np.zeros(len(edges) + 1, np.int32)
-    gradients, fluxes = np.zeros((4, 3)), np.zeros((4, 3))
+    x: Array,
+    t: Indices,
+    corners: tuple[int, ...],
+    edges: Indices,
+    tensor: Array,
+    data: Array,
+    rows: Indices,
+    starts: Indices,
+) -> None:
+    dim, count, pair = len(corners) - 1, np.uint64(0), np.uint64(0)
+    y, z = min(1, dim - 1), min(2, dim - 1)  # along axes that do not exist, no gradient has a part
     for cell in range(t.shape[1]):
-        normals, own = _normals(x, t, corners, cell), min(cell, tensor.shape[2] - 1)
-        for axis in range(dim):
-            gradients[0, axis] = 0.0
-            for k in range(dim):
-                gradients[k + 1, axis] = normals[k][axis]
-                gradients[0, axis] -= normals[k][axis]
-        size = 0.0
-        for k in range(dim + 1):
-            for axis in range(dim):
-                if len(tensor) == 1:
-                    flux = tensor[0, 0, own] * gradients[k, axis]
-                else:
-                    flux = 0.0
-                    for other in range(dim):
-                        flux += tensor[axis, other, own] * gradients[k, other]
-                fluxes[k, axis] = flux
-                size += flux * gradients[k, axis]
-        scale, pair = -1 / (normals[3][0] * (1, 1, 2, 6)[dim]), 0
-        for j in range(dim + 1):
-            for i in range(j):
-                product = 0.0
-                for axis in range(dim):
-                    product += fluxes[i, axis] * gradients[j, axis]
-                data[count], rows[count] = scale * product, edges[cell, pair]
-                count += (abs(product) > RIGHT_ANGLE * size) & (edges[cell, pair] != LOOP)
-                pair += 1
+        (a, b, c, (determinant, _, _)), n = (
+            _normals(x, t, corners, cell),
+            min(cell, tensor.shape[2] - 1),
+        )
+        b, c = b if dim > 1 else _NULL, c if dim > 2 else _NULL
+        first = -a[0] - b[0] - c[0], -a[1] - b[1] - c[1], -a[2] - b[2] - c[2]
+        d = (
+            (tensor[0, 0, n], tensor[0, y, n], tensor[0, z, n]),
+            (tensor[y, 0, n], tensor[y, y, n], tensor[y, z, n]),
+            (tensor[z, 0, n], tensor[z, y, n], tensor[z, z, n]),
+        )
+        f, g, h, k = _times(d, first), _times(d, a), _times(d, b), _times(d, c)
+        size = _dot(f, first) + _dot(g, a) + _dot(h, b) + _dot(k, c)
+        products = _dot(f, a), _dot(f, b), _dot(g, b), _dot(f, c), _dot(g, c), _dot(h, c)
+        scale = -1 / (determinant * _FACTORIALS[dim])
+        for m in range(dim * (dim + 1) // 2):
+            data[count], rows[count] = scale * products[m], edges[pair]
+            count += np.uint64((abs(products[m]) > RIGHT_ANGLE * size) & (edges[pair] != LOOP))
+            pair += _1
         starts[cell + 1] = count
-    return data[:count], rows[:count], starts
 
 
 @Kernel
@@ -188,9 +205,15 @@ def _renumber(edges: Indices, starts: Indices, tails: Indices) -> tuple[Indices,
 
 @Kernel
 def _rows(
-    starts: Indices, tails: Indices, by_edge: Array, sign: float, masses: Array
-) -> tuple[Array, Indices, Indices]:
-    """Return the compressed rows of the edges whose weight has a sign."""
+    starts: Indices,
+    tails: Indices,
+    by_edge: Array,
+    sign: float,
+    masses: Array,
+    data: Array,
+    columns: Indices,
+) -> Indices:
+    """Fill the compressed rows of the edges whose weight has a sign, and return their starts."""
     size = np.uint64(len(masses))
     ends = np.zeros(len(masses) + 2, np.uint32)
     lengths, nexts, stops = ends[2:], ends[1:], starts[1:]
@@ -201,7 +224,7 @@ def _rows(
                 lengths[tails[k]] += 1
     for i in range(size):
         lengths[i] += nexts[i]
-    data, columns, inverse = np.empty(ends[-1]), np.empty(ends[-1], np.int32), 1 / masses
+    inverse = 1 / masses
     for i in range(size):
         for k in range(starts[i], stops[i]):
             if sign * by_edge[k] > 0:
@@ -210,7 +233,7 @@ def _rows(
                 data[nexts[j]], columns[nexts[j]] = by_edge[k] * inverse[j], i
                 nexts[i] += 1
                 nexts[j] += 1
-    return data, columns, ends[:-1].view(np.int32)
+    return ends[:-1].view(np.int32)
 
 
 @Kernel
@@ -233,8 +256,8 @@ def _mark_around(vertices: Indices, starts: Indices, cells: Indices, marks: Arra
 
 
 @Kernel
-def _around(t: Indices, corners: tuple[int, ...], size: int) -> tuple[Indices, Indices]:
-    ends, cells = np.zeros(size + 2, np.uint32), np.empty(t.size, np.uint32)
+def _around(t: Indices, corners: tuple[int, ...], size: int, cells: Indices) -> Indices:
+    ends = np.zeros(size + 2, np.uint32)
     counts, nexts = ends[2:], ends[1:]
     for cell in range(t.shape[1]):
         for k in range(len(corners)):
@@ -245,20 +268,27 @@ def _around(t: Indices, corners: tuple[int, ...], size: int) -> tuple[Indices, I
         for k in range(len(corners)):
             cells[nexts[t[k, cell]]] = cell
             nexts[t[k, cell]] += 1
-    return ends[:-1], cells
+    return ends[:-1]
 
 
 @Kernel
 def _edges(
-    t: Indices, corners: tuple[int, ...], around: Indices, cells: Indices
-) -> tuple[Indices, Indices, Indices]:
-    """Return each vertex's edges to higher ones in compressed rows, and each cell's edges."""
+    t: Indices,
+    corners: tuple[int, ...],
+    around: Indices,
+    cells: Indices,
+    edges: Indices,
+    tails: Indices,
+) -> Indices:
+    """List each cell's edges, and each vertex's to higher ones. Return where those rows start."""
     size, count, pairs = len(around) - 1, 0, len(corners) * (len(corners) - 1) // 2
-    edges, tails = np.empty((t.shape[1], pairs), np.uint32), np.empty(t.shape[1] * pairs, np.uint32)
-    starts, latest = np.zeros(size + 1, np.int64), np.full(size, -1)
+    starts, latest = np.zeros(size + 1, np.int64), np.full(size, -1, np.int32)
     own = 0
     for i in range(size):
         for at in range(around[i], around[i + 1]):
+            soon = cells[min(at + SOON, len(cells) - 1)]
+            prefetch_entry(t, soon * len(corners))
+            prefetch_entry(edges, soon * pairs)
             # A cell that has the vertex at several corners is listed once for each.
             cell, is_again = cells[at], at > around[i] and cells[at - 1] == cells[at]
             stop = own if is_again else len(corners)
@@ -271,8 +301,10 @@ def _edges(
                         latest[j], tails[count] = count, j
                         count += 1
                     high = max(k, own)
-                    edges[cell, high * (high - 1) // 2 + min(k, own)] = latest[j]
+                    edges[np.uint64(cell * pairs + high * (high - 1) // 2 + min(k, own))] = latest[
+                        j
+                    ]
                 elif j == i and k < own:
-                    edges[cell, own * (own - 1) // 2 + k] = LOOP
+                    edges[cell * pairs + own * (own - 1) // 2 + k] = LOOP
         starts[i + 1] = count
-    return starts, tails[:count].copy(), edges
+    return starts
