@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 from .compiled import Kernel
@@ -26,29 +27,42 @@ def parts(count: int) -> list[range]:
 
 
 class Number:
-    """An index, a double or a vector of doubles. A double times a vector multiplies each lane."""
+    """An index, a double or a vector of doubles. Beside a vector, a double stands for each lane."""
 
     def __init__(self, code: Code, value: Any) -> None:
         self.code, self.value = code, value
 
-    def __add__(self, other: Number | int) -> Number:
+    def __add__(self, other: Operand) -> Number:
         return self._with(other, "add")
 
-    def __mul__(self, other: Number | int) -> Number:
+    def __sub__(self, other: Operand) -> Number:
+        return self._with(other, "sub")
+
+    def __mul__(self, other: Operand) -> Number:
         return self._with(other, "mul")
+
+    def __neg__(self) -> Number:
+        return Number(self.code, self.code.builder.fneg(self.value))
+
+    def __array_ufunc__(self, function: Any, _: str, first: Operand, second: Operand) -> Number:
+        """Write `numpy.minimum` or `numpy.maximum` of doubles."""
+        builder, (a, b) = self.code.builder, self.code.alike(first, second)
+        is_first = builder.fcmp_ordered({np.minimum: "<", np.maximum: ">"}[function], a, b)
+        return Number(self.code, builder.select(is_first, a, b))
 
     def lanes(self) -> list[Number]:
         """Return the doubles of a vector."""
         extract, count = self.code.builder.extract_element, self.value.type.count
         return [Number(self.code, extract(self.value, _LANE(k))) for k in range(count)]
 
-    def _with(self, other: Number | int, name: str) -> Number:
-        code, a, b = self.code, self.value, _value(other)
+    def _with(self, other: Operand, name: str) -> Number:
+        code, (a, b) = self.code, self.code.alike(self, other)
         if a.type == _INDEX:
             return Number(code, getattr(code.builder, name)(a, b))
-        if a.type != b.type:
-            a = code.vector([self] * b.type.count).value
         return Number(code, getattr(code.builder, "f" + name)(a, b, flags=["contract"]))
+
+
+Operand = Number | float
 
 
 class Memory:
@@ -117,12 +131,12 @@ class Code:
     def __init__(self, builder: Any) -> None:
         self.builder = builder
 
-    def range(self, start: Number | int, stop: Number) -> Iterator[Number]:
+    def range(self, start: Number | int, stop: Number, step: int = 1) -> Iterator[Number]:
         """Yield the index of a loop, once. What is written meanwhile is its body."""
-        from numba.core.cgutils import for_range
+        from numba.core.cgutils import for_range_slice
 
-        with for_range(self.builder, stop.value, _value(start)) as loop:
-            yield Number(self, loop.index)
+        with for_range_slice(self.builder, *map(_value, (start, stop, step))) as (index, _):
+            yield Number(self, index)
 
     def doubles_at(self, address: Number) -> Memory:
         """Return the doubles from an address on."""
@@ -135,11 +149,21 @@ class Code:
             vector = self.builder.insert_element(vector, number.value, _LANE(lane))
         return Number(self, vector)
 
+    def alike(self, *operands: Operand) -> list[Any]:
+        """Return the values of operands, all as vectors if one is."""
+        values = list(map(_value, operands))
+        lanes = max(getattr(value.type, "count", 0) for value in values)
+        return [
+            self.vector([Number(self, v)] * lanes).value if lanes and v.type == _DOUBLE else v
+            for v in values
+        ]
+
 
 class MachineCode(Kernel):
     """A function of a `Code`, and of what a kernel passes.
 
-    An array arrives as `Memory`, an integer as a `Number`, and a tuple as its length.
+    An array arrives as `Memory`, an integer or a double as a `Number`, a named tuple with its
+    members in those forms, and another tuple as its length.
     """
 
     @cached_property
@@ -153,11 +177,17 @@ class MachineCode(Kernel):
                         return Memory(code, context.make_array(kind)(context, builder, value).data)
                     if isinstance(kind, numba.types.Integer):
                         return Number(code, context.cast(builder, value, kind, numba.int64))
-                    return len(kind)
+                    if isinstance(kind, numba.types.BaseNamedTuple):
+                        return kind.instance_class(*members(kind, value))
+                    return Number(code, value) if kind == numba.float64 else len(kind)
+
+                def members(kinds: Any, values: Any) -> list[Any]:
+                    return [
+                        wrapped(x, builder.extract_value(values, k)) for k, x in enumerate(kinds)
+                    ]
 
                 code = Code(builder)
-                values = (builder.extract_value(arguments[0], k) for k in range(len(kinds)))
-                self._function(code, *map(wrapped, kinds, values))
+                self._function(code, *members(kinds, arguments[0]))
 
             return numba.none(kinds), generate
 
@@ -165,5 +195,7 @@ class MachineCode(Kernel):
         return numba.njit(lambda *arguments: write(arguments), forceinline=True)
 
 
-def _value(number: Number | int) -> Any:
-    return number.value if isinstance(number, Number) else _INDEX(int(number))
+def _value(number: Operand) -> Any:
+    if isinstance(number, Number):
+        return number.value
+    return _DOUBLE(number) if isinstance(number, float) else _INDEX(int(number))

@@ -12,10 +12,11 @@ from scipy import sparse
 from ..algebra.systems import System
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..base.lazy import lazy
 from ..space.discretisation import Discretisation
 from ..space.selection import Selection
 from ..space.vertices import VertexDiscretisation
-from .network import euler
+from .excerpt import euler
 from .rates import NOT_LUMPED, Locale, Rates
 from .scheme import Scheme
 from .sides import Derivative, Moment
@@ -63,7 +64,7 @@ class LumpedForm:
         self._rates = Rates(list(scheme.terms(discretisation)), discretisation)
         is_linear = self._rates.drift is None and self._rates.conductance is None
         self.is_plain = is_linear and not discretisation.changes("diffusion")
-        self._first, self._whole = self._rates, Locale(np.ones(self.space.size, dtype=bool))
+        self._first = self._rates
 
     def rates(self, t: float) -> Rates:
         """Return the scheme's terms and the loss at a time."""
@@ -117,10 +118,13 @@ class LumpedForm:
         rises = (change > (0 if drift is None else ROUNDING * top * drift.pace)) & space.is_owned
         return 0.0, np.inf if space.team.any(rises.any()) else top
 
+    @lazy
+    def _whole(self) -> Locale:
+        return Locale(np.arange(self.space.size), self.space.size)
+
     def _change(self, u: Array, t: float, ceiling: float) -> Array:
         """Return du/dt."""
         load, change = self.loads.at(t), np.empty(len(u))
-        gain = load.gain + np.zeros(len(u))
-        network = self._whole.of(self.rates(t)).loaded(gain, load.loss).frozen(u, ceiling)[0]
+        network = self._whole.of(self.rates(t)).loaded(load.gain, load.loss).frozen(u, ceiling)[0]
         euler(network, u, ceiling, 0.0, 1.0, change, 0, network.bundles)
         return change

@@ -9,13 +9,17 @@ import numpy as np
 from scipy import sparse
 
 from ..algebra.kernels import rows_of
-from ..base.arrays import Array
+from ..base.arrays import Array, Indices
 from ..base.errors import InputError
+from ..base.lazy import lazy
 from ..model.laws import Law
 from ..space.vertices import VertexDiscretisation
-from .network import Excerpt, Network, among, by_conductance, conducted, euler, excerpt, jacobian
+from .excerpt import Excerpt, among, conducted, euler, excerpt
+from .network import Network, by_conductance, jacobian
 from .terms import DriftTerm, EdgeTerm, Term, VertexTerm
 
+#: The vertices whose densities, with their neighbours', fit the fastest cache.
+NEIGHBOURHOOD = 1024
 _NONE = np.zeros(1)
 
 
@@ -32,7 +36,7 @@ class Edges:
 
     def __init__(self, term: EdgeTerm | DriftTerm, discretisation: VertexDiscretisation) -> None:
         space, limit, self.skew = discretisation.space, float(term.limit), None
-        self.given = _given(term)
+        self.given, self._space = _given(term), space
         by_cell = np.asarray(self.given, dtype=float)[..., 0, :]
         if isinstance(term, EdgeTerm):
             self.positive, self.negative = space.graph.weights(by_cell, space.masses)
@@ -45,16 +49,27 @@ class Edges:
         weights = rows_of(self.positive), rows_of(self.negative)
         self.network = Network(*weights, limit, compression, _NONE, _NONE)
 
+    @lazy
+    def order(self) -> Indices | None:
+        """All vertices in an order that is quicker to step in than their own, if there is one.
+
+        Near ones are close in it, and among those, rows of one length, which fill their bundles.
+        """
+        if (nearby := self._space.nearby_first) is None:
+            return None
+        lengths = (np.diff(rows.indptr)[nearby] for rows in (self.positive, self.negative))
+        return nearby[np.lexsort([*lengths, np.arange(len(nearby)) // NEIGHBOURHOOD])]
+
     def with_share(self, share: float) -> Network:
         """Return their network with a share of the negative weights."""
         negative = self.network.negative
         return self.network._replace(negative=negative._replace(data=share * negative.data))
 
-    def among(self, mask: Array, apart: Array) -> tuple[Excerpt, Array]:
+    def among(self, vertices: Indices, places: Indices, apart: Array) -> tuple[Excerpt, Array]:
         """Return their `excerpt`, in which a closed edge carries nothing."""
-        found, on_rim = excerpt(self.network, mask, apart)
+        found, on_rim = excerpt(self.network, vertices, places, apart)
         if self.skew is not None:
-            found = found._replace(linear=(self.skew @ mask.astype(float))[mask])
+            found = found._replace(linear=(self.skew @ (places >= 0).astype(float))[vertices])
         return found, on_rim
 
 
@@ -163,22 +178,25 @@ class Locale:
 
     Attributes
     ----------
+    places : ndarray
+        The place of each of all vertices among these, or -1.
     on_rim : ndarray
         Whether each has lost an edge of the diffusion to a vertex outside.
     """
 
-    def __init__(self, mask: Array, apart: Array | None = None) -> None:
-        self._mask, self.vertices = mask, np.flatnonzero(mask)
-        self._apart = np.zeros(len(mask), dtype=bool) if apart is None else apart
+    def __init__(self, vertices: Indices, size: int, apart: Array | None = None) -> None:
+        self.vertices, self.places = vertices, np.full(size, -1, dtype=np.int32)
+        self.places[vertices] = np.arange(len(vertices), dtype=np.int32)
+        self._where = vertices, self.places, np.zeros(size, dtype=bool) if apart is None else apart
         self._rates: Rates | None = None
 
     def of(self, rates: Rates) -> LocalRates:
         """Return the rates on these vertices."""
         if rates is not (before := self._rates):
             if before is None or rates.diffusion is not before.diffusion:
-                self._diffusion, self.on_rim = rates.diffusion.among(self._mask, self._apart)
+                self._diffusion, self.on_rim = rates.diffusion.among(*self._where)
             if before is None or rates.drift is not before.drift:
-                self._drift = rates.drift.among(self._mask, self._apart)[0] if rates.drift else None
+                self._drift = rates.drift.among(*self._where)[0] if rates.drift else None
             self._rates, self._local = rates, self._picked(rates)
         return self._local
 

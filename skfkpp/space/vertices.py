@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array, Indices
+from ..mesh.boxes import curve_order
 from ..model.points import Points
 from .discretisation import Discretisation
 from .drift import Links
@@ -15,6 +16,9 @@ from .graph import Graph
 from .part import Part
 from .sampled import follows
 from .space import Space
+
+#: Numbers are scattered if a usual one of so many cells spans this share of them, as gmsh's do.
+SAMPLE, SCATTERED = 1000, 0.1
 
 
 class VertexSpace(Space):
@@ -42,6 +46,14 @@ class VertexSpace(Space):
     def links(self) -> Links:
         """All edges, whatever their weight."""
         return self.part.kept.get_or_make("links", lambda: Links(self))
+
+    @property
+    def nearby_first(self) -> Indices | None:
+        """The vertices along a curve through the domain, if their own numbers are scattered."""
+        some = self.graph.t[:, :: 1 + self.graph.t.shape[1] // SAMPLE]
+        if np.median(np.ptp(some, axis=0)) <= SCATTERED * self.size:
+            return None
+        return self.part.kept.get_or_make("curve", lambda: curve_order(self.part.corners.x[:, 0]))
 
     def at_points(self, w: Array) -> Array:
         """Return the coefficients as one row."""

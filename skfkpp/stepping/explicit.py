@@ -149,7 +149,9 @@ class ExplicitSteps:
                 wanted = np.zeros(len(w), dtype=bool)
                 wanted[window.vertices] = attempt.u > cut
             w, since = self._whole(w, window, u, t - since, span.inside(t)), t
-            window = self._widened(window.mask, wanted)
+            mask = window.mask
+            del window
+            window = self._widened(mask, wanted)
             u = w[window.vertices]
         w = self._whole(w, window, u, end - since, span.inside(end))
         level = Level(self.space, self.form.variable, end, w)
@@ -217,6 +219,7 @@ class ExplicitSteps:
                 self._surrounded = np.zeros_like(mask)
             margin = MARGIN[self.space.dim - 1]
             mask = mask | surroundings(self.form, wanted, margin, self._surrounded)
+            self._window = None  # frees the old one first
             self._window = Window(self.form, mask, self._stiff)
             self._surrounded |= wanted
         return self._window

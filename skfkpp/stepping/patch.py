@@ -66,7 +66,7 @@ class Patch:
         np.minimum.at(first, np.repeat(first, np.diff(edges.indptr)), edges.indices)
         lengths = np.arange(count) - first + 1
         self.work = float(lengths @ lengths)
-        starts, columns = (a.astype(np.int64) for a in (edges.indptr, edges.indices))
+        starts, columns = (a.astype(np.uint32) for a in (edges.indptr, edges.indices))
         masses, ends = self._whole(space.masses[self.vertices]), np.append(0, np.cumsum(lengths))
         self._matrix = _Matrix(starts, columns, edges.data, masses, clusters, first, ends)
         self._factorised: tuple[float, Array] | None = None
@@ -76,7 +76,8 @@ class Patch:
 
         All arrays are over `vertices`. The two rows of `loads` are the stiff ones' gain and loss.
         """
-        old, new, gain, loss = map(self._whole, (old, new, *loads))
+        old, new = self._whole(old), self._whole(new)
+        gain, loss = (self._whole(rates)[: self._count] for rates in loads)
         if (
             self._factorised is None
             or self._factorised[0] != tau
@@ -181,26 +182,27 @@ def _exchange(
     new: Array,
 ) -> None:
     starts, columns, weights, masses, clusters = matrix[:5]
+    count = clusters[-1]
     x, closed = u.copy(), np.zeros(len(weights), np.bool_)
+    _solve(matrix, closed, gain, loss, tau, factors[0], u, x, 0, count)
     for cluster in range(len(clusters) - 1):
-        start, stop, own = clusters[cluster], clusters[cluster + 1], factors[0]
+        start, stop = clusters[cluster], clusters[cluster + 1]
         while True:
-            _solve(matrix, closed, gain, loss, tau, own, u, x, start, stop)
             is_done = True
             for i in range(start, stop):
                 for k in range(starts[i], starts[i + 1]):
-                    if weights[k] < 0 and not closed[k]:
-                        low, high = min(x[i], x[columns[k]]), max(x[i], x[columns[k]])
-                        if high - low > limit * min(low, ceiling - high):
-                            closed[k], is_done = True, False
+                    low, high = min(x[i], x[columns[k]]), max(x[i], x[columns[k]])
+                    is_steep = high - low > limit * min(low, ceiling - high)
+                    if is_steep & (weights[k] < 0) & (not closed[k]):
+                        closed[k], is_done = True, False
             if is_done:
                 break
-            own = factors[1]
-            _factorise(matrix, closed, loss, tau, own, start, stop)
-        for i in range(start, stop):
-            # Without a sink, only the rounding of u + its change can be below zero.
-            new[i] = max(x[i], 0.0) if min(u[i], gain[i]) >= 0 else x[i]
-            for k in range(starts[i], starts[i + 1]):
-                j = columns[k]
-                if j >= clusters[-1] and not closed[k]:
-                    new[j] += tau * weights[k] * (new[i] - u[j]) / masses[j]
+            _factorise(matrix, closed, loss, tau, factors[1], start, stop)
+            _solve(matrix, closed, gain, loss, tau, factors[1], u, x, start, stop)
+    for i in range(count):
+        # Without a sink, only the rounding of u + its change can be below zero.
+        new[i] = own = max(x[i], 0.0) if min(u[i], gain[i]) >= 0 else x[i]
+        for k in range(starts[i], starts[i + 1]):
+            j = columns[k]
+            if j >= count and not closed[k]:
+                new[j] += tau * weights[k] * (own - u[j]) / masses[j]

@@ -10,8 +10,8 @@ import numpy as np
 from ..algebra.kernels import Rows, rows_of
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
+from ..forms.excerpt import among, euler
 from ..forms.lumped import LumpedForm
-from ..forms.network import among, euler
 from ..forms.rates import Locale, LocalRates, Rates
 from ..forms.vertex_loads import Load
 from .patch import Patch
@@ -38,7 +38,7 @@ class Window:
     Attributes
     ----------
     mask, vertices : ndarray
-        Whether each vertex is in the window, and those that are.
+        Whether each vertex is in the window, and those that are, in any order.
     rim : ndarray
         The places among `vertices` of those with a closed edge.
     owned_masses : ndarray
@@ -47,8 +47,10 @@ class Window:
 
     def __init__(self, form: LumpedForm, mask: Array, stiff: Array | None) -> None:
         self.form, self.mask, space = form, mask, form.space
-        self._locale, rates = Locale(mask, stiff), form.rates(0.0)
-        self.vertices = vertices = self._locale.vertices
+        rates = form.rates(0.0)
+        order = rates.diffusion.order
+        self.vertices = vertices = np.flatnonzero(mask) if order is None else order[mask[order]]
+        self._locale = Locale(vertices, len(mask), stiff)
         positive, negative = self._locale.of(rates).network[:2]
         self._cost = len(positive.data) + 3 * len(negative.data) + 4 * len(vertices)
         self._stiff = np.zeros(len(vertices), dtype=bool) if stiff is None else stiff[vertices]
@@ -59,7 +61,7 @@ class Window:
         self._patch = None
         if stiff is not None and space.team.any(self._stiff.any()):
             self._patch = Patch(form, stiff, mask)
-            self._members = np.searchsorted(vertices, self._patch.vertices)
+            self._members = self._locale.places[self._patch.vertices].astype(np.intp)
         self._holding: Indices | None = None
         self._hold(form.loads.at(0.0))
         self._loaded: _Loaded | None = None
@@ -78,7 +80,7 @@ class Window:
         if self._patch is not None:
             members = self._members
             new[members] = self._patch.stage(
-                u[members], new[members], loaded.implicit, tau, ceiling
+                u.take(members), new.take(members), loaded.implicit, tau, ceiling
             )
         return new, pace
 
@@ -108,7 +110,7 @@ class Window:
         """Take up the vertices that a load holds."""
         if load.held is not self._holding:
             space, self._holding, self._is_held = self.form.space, load.held, self.mask[load.held]
-            self._held = np.searchsorted(self.vertices, load.held[self._is_held])
+            self._held = self._locale.places[load.held[self._is_held]]
             self._free = space.is_owned[self.vertices]
             self._free[self._held] = False
             self._masses = space.masses[self.vertices] * (self._free & ~self._stiff)
