@@ -1,8 +1,8 @@
-"""The exponential of large arrays, which is the dearest part of an integrand."""
+"""The exponential and the logarithm without branches, so that loops over them vectorise."""
 
 from __future__ import annotations
 
-from math import factorial, log
+from math import factorial, log, sqrt
 
 import numpy as np
 
@@ -14,6 +14,7 @@ WORTH_COMPILING = 24_576
 #: log 2 in two parts, of which the first times an exponent is exact.
 _LOG_2, _REST_OF_LOG_2 = 0.693147180369123816490, 1.90821492927058770002e-10
 _SERIES = tuple(1 / factorial(k) for k in range(13, -1, -1))
+_ODD_SERIES = tuple(2 / k for k in range(21, 0, -2))
 #: Adding this rounds a double to an integer, which then stands in its low bits.
 _ROUNDER = 1.5 * 2**52
 
@@ -30,7 +31,7 @@ def exponential(x: Array) -> Array:
 
 @Kernel
 def _exponential(x: Array, result: Array) -> None:
-    """Take e^x as 2^k e^r with |r| ≤ log(2)/2, without a branch, so that the loop vectorises."""
+    """Take e^x as 2^k e^r with |r| ≤ log(2)/2."""
     for i in range(len(x)):
         within = -750.0 if x[i] < -750.0 else 710.0 if x[i] > 710.0 else x[i]
         rounded = within * (1 / log(2)) + _ROUNDER
@@ -44,3 +45,18 @@ def _exponential(x: Array, result: Array) -> None:
         first = np.uint64(half << np.uint64(52)).view(np.float64)
         second = np.uint64((biased - half) << np.uint64(52)).view(np.float64)
         result[i] = total * first * second
+
+
+@Kernel
+def logarithm(x: float) -> float:
+    """Return log x for a normal, positive x, as k log 2 + 2 artanh s with |s| < 0.18."""
+    bits, one = np.float64(x).view(np.int64), np.float64(1).view(np.int64)
+    biased = np.uint64(bits + one - np.float64(sqrt(0.5)).view(np.int64)) >> np.uint64(52)
+    k = np.uint64(biased + np.float64(_ROUNDER).view(np.uint64)).view(np.float64) - (
+        _ROUNDER + 1023
+    )
+    mantissa = np.int64(bits + one - np.int64(biased << np.uint64(52))).view(np.float64)
+    s, total = (mantissa - 1) / (mantissa + 1), 0.0
+    for coefficient in _ODD_SERIES:
+        total = total * (s * s) + coefficient
+    return k * log(2) + s * total

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,8 +32,25 @@ class Kept(dict[Any, Any]):
         return Kept, ()
 
 
+_LOOKED_AT: ContextVar[list[skfem.Mesh] | None] = ContextVar("looked_at", default=None)
+
+
+@contextmanager
+def no_edits() -> Iterator[None]:
+    """Look for edits only once in each mesh, within a block that makes none."""
+    token = _LOOKED_AT.set([])
+    try:
+        yield
+    finally:
+        _LOOKED_AT.reset(token)
+
+
 def kept(mesh: skfem.Mesh) -> Kept:
     """Return the store that lives as long as the mesh, and is emptied if the mesh is edited."""
+    if (looked_at := _LOOKED_AT.get()) is not None:
+        if any(mesh is other for other in looked_at):
+            return mesh.skfkpp_kept
+        looked_at.append(mesh)
     found, fingerprint = vars(mesh).get("skfkpp_kept"), [id(mesh), *map(_sums, (mesh.p, mesh.t))]
     for groups in (mesh.subdomains or {}, mesh.boundaries or {}):
         fingerprint += [(name, _sums(np.asarray(members))) for name, members in groups.items()]

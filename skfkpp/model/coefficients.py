@@ -160,7 +160,7 @@ class Coefficient:
         return PointData(values) if isinstance(given, PointData) else values
 
     def _in_chunks(self, points: Points, t: float) -> Array:
-        chunks = points.chunks()
+        chunks = (points.located() if points.recur else points).chunks()
         parts = [self(points.within(chosen), t) for chosen in chunks]
         if all(part.shape[-2:] == (1, 1) and np.array_equal(part, parts[0]) for part in parts):
             return parts[0]

@@ -29,6 +29,8 @@ class Points:
         The barycentric coordinates of the points.
     everywhere : bool
         Whether the cells are all of the mesh's, in its order.
+    recur : bool
+        Whether they are read again and again, so that coordinates once found are worth keeping.
     """
 
     mesh: skfem.Mesh
@@ -36,6 +38,7 @@ class Points:
     vertices: Indices
     weights: Array
     everywhere: bool = False
+    recur: bool = False
 
     @lazy
     def x(self) -> Array:
@@ -68,10 +71,11 @@ class Points:
 
     def located(self) -> Points:
         """Find the coordinates now, with little memory, for points that are read many times."""
-        x = np.empty((len(self.mesh.p), self.weights.shape[1], len(self.cells)))
-        for chosen in self.chunks():
-            x[..., chosen] = self.within(chosen).x
-        vars(self)["x"] = x
+        if "x" not in vars(self):
+            x = np.empty((len(self.mesh.p), self.weights.shape[1], len(self.cells)))
+            for chosen in self.chunks():
+                x[..., chosen] = self.within(chosen).x
+            vars(self)["x"] = x
         return self
 
 
@@ -79,5 +83,5 @@ def centres(mesh: skfem.Mesh) -> Points:
     """Return the centres of all cells."""
     weights = np.full((len(mesh.t), 1), 1 / len(mesh.t))
     return kept(mesh).get_or_make(
-        "centres", lambda: Points(mesh, np.arange(mesh.nelements), mesh.t, weights, True).located()
+        "centres", lambda: Points(mesh, np.arange(mesh.nelements), mesh.t, weights, True, True)
     )

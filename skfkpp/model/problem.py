@@ -10,6 +10,7 @@ import skfem
 
 from ..base.arrays import Array
 from ..base.errors import InputError
+from ..mesh.kept import no_edits
 from ..mesh.simplices import Simplices, as_simplices
 from .borders import named_borders, whole_border
 from .boundary import Condition
@@ -99,31 +100,32 @@ class Problem:
         boundary: Mapping[str, Condition] | Condition | None = None,
         periodic: Sequence[tuple[str, str]] | None = None,
     ) -> None:
-        simplices = as_simplices(mesh)
-        self.mesh = simplices.mesh
-        borders = named_borders(boundary, simplices)
-        seams = seams_of(periodic, self.mesh, [(b.cells, b.opposite) for b in borders])
-        seeds = seeds_of("initial", initial, self.mesh)
-        model = Model(
-            self.mesh,
-            Coefficient("initial", 0 if seeds else initial, simplices, "not negative", "never"),
-            Coefficient("diffusion", diffusion, simplices, "tensor"),
-            Coefficient("growth", growth, simplices),
-            Coefficient("capacity", capacity, simplices, "capacity"),
-            _unless_zero("source", source, simplices, "number", "always"),
-            whole_border(boundary, simplices, seams)
-            if isinstance(boundary, Condition)
-            else borders,
-            seams,
-            _unless_zero("loss", loss, simplices, "not negative"),
-            _unless_zero("velocity", velocity, simplices, "vector"),
-            None if growth_law is None else Law("growth_law", growth_law),
-            None if diffusion_law is None else checked_diffusion_law(diffusion_law),
-            checked_events(events, simplices),
-            seeds,
-        )
-        _try_out(model)
-        self._model = model.seeded()
+        with no_edits():
+            simplices = as_simplices(mesh)
+            self.mesh = simplices.mesh
+            borders = named_borders(boundary, simplices)
+            seams = seams_of(periodic, self.mesh, [(b.cells, b.opposite) for b in borders])
+            seeds = seeds_of("initial", initial, self.mesh)
+            model = Model(
+                self.mesh,
+                Coefficient("initial", 0 if seeds else initial, simplices, "not negative", "never"),
+                Coefficient("diffusion", diffusion, simplices, "tensor"),
+                Coefficient("growth", growth, simplices),
+                Coefficient("capacity", capacity, simplices, "capacity"),
+                _unless_zero("source", source, simplices, "number", "always"),
+                whole_border(boundary, simplices, seams)
+                if isinstance(boundary, Condition)
+                else borders,
+                seams,
+                _unless_zero("loss", loss, simplices, "not negative"),
+                _unless_zero("velocity", velocity, simplices, "vector"),
+                None if growth_law is None else Law("growth_law", growth_law),
+                None if diffusion_law is None else checked_diffusion_law(diffusion_law),
+                checked_events(events, simplices),
+                seeds,
+            )
+            _try_out(model)
+            self._model = model.seeded()
 
     def __repr__(self) -> str:
         return f"<Problem on {self.mesh.nelements} cells in {self.mesh.dim()}D>"

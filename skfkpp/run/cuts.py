@@ -54,6 +54,7 @@ def cut_cells(
     dofs: Indices,
     p: Array,
     t: Indices,
+    corners: tuple[int, ...],
     cut: Indices,
     volumes: Array,
     has_front: Array,
@@ -63,7 +64,7 @@ def cut_cells(
     With them comes the last crossing, on a line.
     """
     missed, size, last = 0.0, 0.0, -np.inf
-    dim, e = len(p), np.zeros(4)
+    dim, e = len(corners) - 1, np.zeros(4)
     x = np.eye(4, 3, -1)  # a cell of lower dimension is extruded by 1
     for n, cell in enumerate(cut):
         highs = 0
@@ -71,11 +72,11 @@ def cut_cells(
             e[k] = max(u[dofs[k, cell]] - level[dofs[k, cell]], -FARTHEST)
             highs += e[k] >= 0
             for i in range(dim):
-                x[k, i] = p[i, t[k, cell]] - p[i, t[0, cell]]
+                x[k, i] = p[t[k, cell], i] - p[t[0, cell], i]
         share, rate = _split_one(dim, e[0], e[1], e[2], e[3])
         missed += volumes[cell] * (share - highs / (dim + 1))
         if dim == 1:
-            last = max(last, p[0, t[0, cell]] + x[1, 0] * (e[0] / (e[0] - e[1])))
+            last = max(last, p[t[0, cell], 0] + x[1, 0] * (e[0] / (e[0] - e[1])))
         if not has_front[n]:
             continue
         # The gradient, by Cramer's rule.

@@ -19,6 +19,7 @@ from ..files.series import Series
 from ..forms.discretise import discretise
 from ..forms.registry import scheme_name
 from ..forms.scheme import Scheme
+from ..mesh.kept import no_edits
 from ..model.model import Model
 from ..results.field import Field
 from ..results.solution import Solution
@@ -53,7 +54,7 @@ class Run:
         self.state: State | None = None
         self.checkpoint: Checkpoint | None = None
         self.stats = Stats(scheme_name(type(scheme)), int(scheme.degree), settings.method)
-        with self.stats.timing("set-up"), np.errstate(all="ignore"):
+        with self.stats.timing("set-up"), np.errstate(all="ignore"), no_edits():
             self.form = form = discretise(model.until(settings.t_end), scheme, team)
             self.stats.unknowns = form.space.layout.total_size
             self.stepper = make_stepper(form, settings, self.stats)

@@ -32,8 +32,9 @@ class VertexFront(Front):
     def read(self, discretisation: Discretisation) -> None:
         """Take up the capacity."""
         super().read(discretisation)
-        self._capacity = np.broadcast_to(discretisation.capacity[0], self.space.size)
-        self._level = level_of(self.threshold, self._capacity, discretisation.unit)
+        capacity, size = discretisation.capacity[0], self.space.size
+        self._capacity = np.broadcast_to(capacity, size)
+        self._level = np.broadcast_to(level_of(self.threshold, capacity, discretisation.unit), size)
 
     def _measure(self, values: Array) -> tuple[float, float, float]:
         graph, level, above = self.space.graph, self._level, values >= self._level
@@ -41,10 +42,16 @@ class VertexFront(Front):
         cut = _recount(changed, above, *graph.around, self._counts, len(graph.t), self._cut)
         cut = np.sort(cut)  # so that rounding does not depend on the way here
         self._cut = cut = np.concatenate([cut[:1], cut[1:][cut[1:] != cut[:-1]]])
-        p, t = self.space.part.simplices
-        t = t if self.space.part.seams else graph.t  # the same numbers, closer together in memory
         missed, size, position = cut_cells(
-            values, level, graph.t, p, t, cut, self._volumes, self._habitat[cut]
+            values,
+            level,
+            graph.t,
+            graph.x,
+            graph.unglued,
+            graph.corners,
+            cut,
+            self._volumes,
+            self._habitat[cut],
         )
         return _total(self.space.owned_masses, above) + missed, size, position
 

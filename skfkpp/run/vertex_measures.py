@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..base.arrays import Array
 from ..base.compiled import Kernel, reduction
+from ..base.exponential import logarithm
 from ..space.discretisation import Discretisation
 from ..space.vertices import VertexDiscretisation
 from ..stepping.level import Level
@@ -14,6 +15,8 @@ from .measures import bounded_part
 
 #: Below this density, the entropy's integrand is 1 to the last digit.
 NO_ENTROPY = 1e-18
+#: The vertices that are spared their logarithms together, if all are faint.
+STRIP = 128
 
 
 class VertexMeasures:
@@ -35,11 +38,11 @@ class VertexMeasures:
         """Return the history's `STEP_COLUMNS` for a level, and the regions' means."""
         u, team, unit = level.values[0], self.space.team, self._unit
         masses = self.space.owned_masses
-        mass, squares, distance, entropy = _sums(u, masses, self._capacity)
-        sums = [mass, entropy + _entropy(u, masses), squares, distance + self._unbounded]
+        mass, entropy, squares, distance, low, high = _measure(u, masses, self._capacity)
+        sums = [mass, entropy, squares, distance + self._unbounded]
         sums += list(self._by_region @ u) if self.regions else []
         mass, entropy, squares, distance, *by_region = team.sum(np.array(sums))
-        depth, highest = team.max(np.array([-u.min(), u.max()]))
+        depth, highest = team.max(np.array([-low, high]))
         return [
             level.t,
             unit * mass,
@@ -63,23 +66,35 @@ class VertexMeasures:
 
 
 @reduction
-def _sums(u: Array, masses: Array, capacity: Array) -> tuple[float, ...]:
-    """Return the integrals of u, u², |u - K|, and 1 where it is faint."""
-    mass = squares = distance = faint = 0.0
-    for i in range(len(u)):
-        own, weight = u[i], masses[i]
-        mass += weight * own
-        distance += weight * abs(own - capacity[i])
-        faint += weight if own < NO_ENTROPY else 0.0
-        squares += weight * own * own
-    return mass, squares, distance, faint
+def _measure(u: Array, masses: Array, capacity: Array) -> tuple[float, ...]:
+    """Return the integrals of u, the entropy, u² and |u - K|, and the least and the highest u."""
+    mass = entropy = squares = distance = 0.0
+    low = high = _rank(np.float64(u[0]).view(np.int64))
+    for first in range(np.uint64(0), np.uint64(len(u)), np.uint64(STRIP)):
+        strip = range(first, min(first + np.uint64(STRIP), np.uint64(len(u))))
+        measure, top = 0.0, low
+        for i in strip:
+            own, weight = u[i], masses[i]
+            mass, squares = mass + weight * own, squares + weight * own * own
+            measure, distance = measure + weight, distance + weight * abs(own - capacity[i])
+            rank = _rank(np.float64(own).view(np.int64))
+            low, top = min(low, rank), max(top, rank)
+        high = max(high, top)
+        if top < np.float64(NO_ENTROPY).view(np.int64):
+            entropy += measure
+            continue
+        for i in strip:
+            entropy += masses[i] * _entropy(max(u[i], NO_ENTROPY))
+    low, high = (np.int64(_rank(low)).view(np.float64), np.int64(_rank(high)).view(np.float64))
+    return mass, entropy, squares, distance, low, high
 
 
 @Kernel
-def _entropy(u: Array, masses: Array) -> float:
-    """Return the entropy where the density is not faint."""
-    total = 0.0
-    for i in range(len(u)):
-        if u[i] >= NO_ENTROPY:
-            total += masses[i] * (u[i] * np.log(u[i]) + (1 - u[i]))
-    return total
+def _entropy(u: float) -> float:
+    return u * logarithm(u) + (1 - u)
+
+
+@Kernel
+def _rank(bits: int) -> int:
+    """Map the bits of doubles to integers in their order, whose extremes vectorise; and back."""
+    return bits ^ (bits >> 63 & 2**63 - 1)

@@ -32,6 +32,8 @@ class Graph:
     ----------
     t : ndarray
         The vertices of each cell, in the glued numbers. Two of a cell's may then be the same.
+    x, unglued : ndarray
+        The points, as rows of three coordinates, and each cell's vertices among them.
     volumes, masses : ndarray
         The measure of each cell, and ∫ v for each vertex.
     around : tuple of two ndarrays
@@ -40,14 +42,14 @@ class Graph:
 
     def __init__(self, p: Array, t: Indices, glued: Indices | None = None) -> None:
         self.size = p.shape[1] if glued is None else int(glued.max()) + 1
-        self.t = self._cut = _cell_by_cell(t)
+        self.t = self.unglued = _cell_by_cell(t)
         if glued is not None:
             self.t = _cell_by_cell(glued)
         # A tuple's length is known while compiling, which unrolls the loops over a cell's corners.
-        self.corners, self._x = (0,) * len(t), np.zeros((p.shape[1], 3))
-        self._x[:, : len(p)] = p.T
+        self.corners, self.x = (0,) * len(t), np.zeros((p.shape[1], 3))
+        self.x[:, : len(p)] = p.T
         self.volumes = np.empty(t.shape[1])
-        _measure(self._x, self._cut, self.corners, self.volumes)
+        _measure(self.x, self.unglued, self.corners, self.volumes)
         self.masses = self.moments(np.ones(1))
         cells = np.empty(t.size, np.uint32)
         self.around = _around(self.t, self.corners, self.size, cells), cells
@@ -92,7 +94,7 @@ class Graph:
         """Return what each cell adds to the weights, and the edges that get any, in their rows."""
         data, edges = np.empty(len(self._edges)), np.empty(len(self._edges), np.int32)
         cells = np.zeros(len(self.volumes) + 1, np.int32)
-        _shares(self._x, self._cut, self.corners, self._edges, tensor, data, edges, cells)
+        _shares(self.x, self.unglued, self.corners, self._edges, tensor, data, edges, cells)
         data, edges = data[: cells[-1]], edges[: cells[-1]]
         starts, tails = _renumber(edges, self._starts, self._tails)
         shape = len(tails), len(self.volumes)

@@ -64,13 +64,13 @@ class Part:
         """Return the cells' numbers in the whole mesh, ghosts last, and the owner of each."""
         domain, team = self.domain, self.team
         owners = team.partition(domain.nelements, self._adjacent)
-        cells = np.arange(domain.nelements)
+        cells = centres(domain).cells
         if team.size > 1:
             touched, t = np.zeros(domain.p.shape[1], dtype=bool), self.glued(domain.t)
             touched[t[:, owners == team.rank]] = True
             cells = np.flatnonzero(touched[t].any(axis=0))
         if self._reorder:
-            cells = cells[KDTree(centres(domain).x[:, 0, cells].T).indices]
+            cells = cells[KDTree(centres(domain).located().x[:, 0, cells].T).indices]
         if team.size > 1:
             cells = cells[np.argsort(owners[cells] != team.rank, kind="stable")]
         return cells, owners[cells]

@@ -70,8 +70,8 @@ def _means(space: VertexSpace, read: Coefficient, outer: Array) -> tuple[Array, 
 def _probes(part: Part) -> tuple[Indices, Points]:
     """Return the cells whose centres are probed, and those."""
     stride = max(1, part.domain.nelements // max(PROBES, part.domain.p.shape[1]))
-    probed = np.flatnonzero(part.cells % stride == 0)
-    return probed, part.centres.within(probed)
+    probed = np.flatnonzero(part.cells // stride * stride == part.cells)  # quicker than %
+    return probed, part.centres.within(probed).located()
 
 
 def _screened(
