@@ -52,13 +52,14 @@ class Measures:
         ends = self.variable.density(np.array(extremes))
         if self.variable.bounds and extremes[0] > EMPTY / 2:
             ends[0] = max(ends[0], TINY / min(unit, 1))
+        depth, highest = space.team.max(np.array([-ends[0], ends[1]]))
         # Where there is no density, the distance is K and the entropy 1.
         threads, weights, entropy = space.team.threads, space.weights, 0.0
         distances = threads.entrywise(
             lambda u, k: weights @ np.abs(u - k), u, pick(self._capacity, cells)
         )
         distance = distances @ volumes[cells] + self._outside(cells) + self._unbounded
-        if self.variable.bounds != (0,):
+        if self.variable.bounds != (0,) and not depth > 0:
             entropies = np.ones(len(volumes))
             entropies[cells] = level.entropies()
             entropy = (entropies * volumes).sum()
@@ -68,7 +69,6 @@ class Measures:
         distance, entropy, *by_region = space.team.sum(
             np.array([distance, entropy, *(masses[m].sum() for m in self._members)])
         )
-        depth, highest = space.team.max(np.array([-ends[0], ends[1]]))
         if self.variable.bounds == (0,):
             entropy = own_entropy
         return [
