@@ -29,8 +29,10 @@ def dg(mesh, steps=DG_STEPS, threads=1, **settings):
 
 
 def radial(scheme, cells, **settings):
-    """Run the radial front to t = 10."""
-    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 40, cells + 1)] * 2)
+    """Run the radial front to t = 10, on squares cut along the better of their diagonals."""
+    x = np.linspace(0, 40, cells + 1)
+    mesh = skfem.MeshTri.init_tensor(x, x)
+    mesh = skfem.MeshTri(np.array([40 - mesh.p[0], mesh.p[1]]), mesh.t)
     problem = skfkpp.Problem(mesh, lambda x: np.exp(-(x[0] ** 2 + x[1] ** 2) / 4) / 2)
     return skfkpp.solve(problem, scheme, t_end=10, **settings)
 

@@ -87,23 +87,26 @@ def second_thread(threads, cells):
     return {"unknowns": stats.unknowns, "one": one, "several": several}
 
 
-def radial(solver, threads, **settings):
+def radial(threads, runs):
+    """Time solvers of the radial front in turns. Each of the `runs` has a solver and settings."""
+    import cases
     from peers.radial_reference import profile
 
-    if solver == "skfkpp":
-        import cases
-
-        u, seconds = timed(lambda: cases.radial(threads=threads, **settings).final)
-    else:
+    def prepared(solver, **settings):
+        if solver == "skfkpp":
+            return lambda: cases.radial(threads=threads, **settings).final
         peer = importlib.import_module(f"peers.{solver}_radial")
         if solver == "pypde":  # its compile time is left out
-            u, seconds = timed(peer.prepare(threads=threads, **settings))
-        else:
-            u, seconds = timed(lambda: peer.solve(threads=threads, **settings))
+            return peer.prepare(threads=threads, **settings)
+        return lambda: peer.solve(threads=threads, **settings)
+
     x = (np.arange(331) + 0.5) * 40 / 331
     points = np.array(np.meshgrid(x, x)).reshape(2, -1)
     exact = profile()(np.hypot(*points))
-    return {"seconds": seconds, "error": np.linalg.norm(u(points) - exact) / np.linalg.norm(exact)}
+    return [
+        {"seconds": seconds, "error": np.linalg.norm(u(points) - exact) / np.linalg.norm(exact)}
+        for u, seconds in race(*(prepared(**run) for run in runs))
+    ]
 
 
 def brain(threads, case, numba_steps):
@@ -196,11 +199,13 @@ def fibres(threads, size, h, steps):
 
     (points, cells), mass = case.tetrahedra(size), case.true_mass()
     data = case.HALF_SIDES, h, case.TENSOR, case.GROWTH, case.initial, case.END
-    ours, peer = race(
+    case.solve(known := skfem.MeshTet(points, cells))
+    first, further, peer = race(
         lambda: case.solve(skfem.MeshTet(points, cells)).history.mass[-1] / mass - 1,
+        lambda: case.solve(known).history.mass[-1] / mass - 1,
         lambda: final_mass(*data, steps) / mass - 1,
     )
-    return {"cells": cells.shape[1], "ours": ours, "peer": peer}
+    return {"cells": cells.shape[1], "first": first, "further": further, "numpy": peer}
 
 
 def paper(threads):

@@ -11,19 +11,44 @@ import os
 import subprocess
 import sys
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 THREADS = 1, 2
-IMEX = {"scheme": "cg-u", "degree": 4, "method": "imex"}
-BEST, ROUGH = IMEX | {"cells": 13, "dt": 10 / 14}, IMEX | {"cells": 8, "dt": 10 / 11}
-POSITIVE = {"scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 2.5e-5}
+IMEX = {"solver": "skfkpp", "scheme": "cg-u", "degree": 4, "method": "imex"}
+BEST, ROUGH = IMEX | {"cells": 10, "dt": 10 / 13}, IMEX | {"cells": 7, "dt": 10 / 8}
+POSITIVE = {"solver": "skfkpp", "scheme": "cg-lambda", "cells": 20, "degree": 3, "rtol": 2.5e-5}
+NGSOLVE, FIPY, PYPDE = ({"solver": name} for name in ("ngsolve", "fipy", "pypde"))
+SPECTRAL, FIPY_MATRIX = PYPDE | {"spectral": True}, FIPY | {"cached": True}
+#: The table's settings are among these, so that the figure shows the same measurements.
+CURVES = {
+    "skfkpp cg-u, imex": [ROUGH, BEST, BEST | {"cells": 18, "dt": 10 / 26}],
+    "skfkpp cg-lambda": [
+        POSITIVE | {"cells": 24, "degree": 2, "rtol": 1e-3},
+        POSITIVE,
+        POSITIVE | {"cells": 28, "degree": 4, "rtol": 3e-6},
+    ],
+    "NGSolve": [
+        NGSOLVE | {"cells": 12, "steps": 30},
+        NGSOLVE,
+        NGSOLVE | {"cells": 36, "steps": 120},
+    ],
+    "FiPy": [FIPY | {"cells": 84, "steps": 24}, FIPY, FIPY | {"cells": 336, "steps": 45}],
+    "py-pde": [PYPDE],
+    "py-pde, spectral": [SPECTRAL],
+}
+SOLVES = {
+    "first": "`p1-lumped`, first solve",
+    "further": "`p1-lumped`, further solve",
+    "numpy": "NumPy baseline",
+    "numba": "Numba baseline",
+}
 #: The steps at which the compiled baseline is as far off as p1-lumped.
 NUMBA_STEPS = {"fast": 1000, "slow": 1100}
 
 
-@cache
 def measure(part, threads=1, **arguments):
     limits = dict.fromkeys(
         ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"], str(threads)
@@ -32,6 +57,14 @@ def measure(part, threads=1, **arguments):
     command = [sys.executable, script, part, json.dumps({"threads": threads, **arguments})]
     output = subprocess.run(command, env=os.environ | limits, check=True, stdout=subprocess.PIPE)
     return json.loads(output.stdout.splitlines()[-1])
+
+
+@cache
+def radial_race(threads):
+    """Return the function that gives the time and the error of some settings."""
+    runs = [*chain(*CURVES.values()), FIPY_MATRIX] if threads == 1 else [BEST, NGSOLVE]
+    results = measure("radial", threads, runs=runs)
+    return lambda settings: results[runs.index(settings)]
 
 
 def table(*header):
@@ -44,18 +77,12 @@ def row(*cells):
 
 def brain():
     table("Case", "Solver", "Seconds", "Against NumPy", "Error of the mass", "Of the volume")
-    names = {
-        "first": "`p1-lumped`, first solve",
-        "further": "`p1-lumped`, further solve",
-        "numpy": "NumPy baseline",
-        "numba": "Numba baseline",
-    }
     for case, steps in NUMBA_STEPS.items():
         runs = measure("brain", case=case, numba_steps=steps)
         for name, (errors, seconds) in runs.items():
             errors = [f"{error:+.1%}" for error in np.atleast_1d(errors)]
             speed = f"{runs['numpy'][1] / seconds:.1f}×"
-            row(case, names[name], f"{seconds:.2f}", speed, *[*errors, ""][:2])
+            row(case, SOLVES[name], f"{seconds:.2f}", speed, *[*errors, ""][:2])
     run = measure("fine_brain")
     print(
         f"\nAt 1 mm: {run['cells']:,} cells, {run['seconds']:.0f} s, {run['peak'] / 1e9:.1f} GB, "
@@ -84,11 +111,10 @@ def real():
 
 
 def fibres():
-    table("Cells", "`p1-lumped`", "Error", "NumPy", "Error", "Speed-up")
-    run = measure("fibres", size=2, h=2, steps=700)
-    (error, seconds), (peer_error, peer_seconds) = run["ours"], run["peer"]
-    figures = f"{seconds:.2f} s", f"{error:+.1%}", f"{peer_seconds:.2f} s", f"{peer_error:+.1%}"
-    row(f"{run['cells']:,}", *figures, f"{peer_seconds / seconds:.1f}×")
+    runs = measure("fibres", size=2, h=2, steps=700)
+    table(f"On {runs.pop('cells'):,} cells", "Seconds", "Against NumPy", "Error of the mass")
+    for name, (error, seconds) in runs.items():
+        row(SOLVES[name], f"{seconds:.2f}", f"{runs['numpy'][1] / seconds:.1f}×", f"{error:+.1%}")
 
 
 def dg():
@@ -113,23 +139,19 @@ def threads():
 
 def radial():
     table("Error", "skfkpp", "Peer", "Threads", "skfkpp", "Peer", "Speed-up", "Errors")
-    for target, settings, peer, options in [
-        (1e-4, BEST, "ngsolve", {}),
-        (1e-4, POSITIVE, "ngsolve", {}),
-        (1e-3, ROUGH, "pypde", {}),
-        (1e-3, ROUGH, "pypde", {"spectral": True}),
-        (1e-3, ROUGH, "fipy", {}),
-        (1e-3, ROUGH, "fipy", {"cached": True}),
+    for target, settings, peer in [
+        (1e-4, BEST, NGSOLVE),
+        (1e-4, POSITIVE, NGSOLVE),
+        *((1e-3, ROUGH, peer) for peer in (PYPDE, SPECTRAL, FIPY, FIPY_MATRIX)),
     ]:
         for threads in THREADS if settings is BEST else THREADS[:1]:
-            ours = measure("radial", threads, solver="skfkpp", **settings)
-            theirs = measure("radial", threads, solver=peer, **options)
+            ours, theirs = map(radial_race(threads), (settings, peer))
             if max(ours["error"], theirs["error"]) > target:
                 raise SystemExit(f"The errors {ours['error']}, {theirs['error']} miss {target}.")
             row(
                 f"{target:.0e}",
                 f"`{settings['scheme']}`",
-                " ".join([peer, *options]),
+                " ".join([peer["solver"], *list(peer)[1:]]),
                 str(threads),
                 f"{ours['seconds']:.3f} s",
                 f"{theirs['seconds']:.3f} s",
@@ -162,9 +184,7 @@ def scaling():
 def small():
     table("Threads", "The paper's run", "Importing skfkpp", "Ratio")
     for threads in THREADS:
-        run = min(
-            (measure.__wrapped__("paper", threads) for _ in range(3)), key=lambda r: r["import"]
-        )
+        run = min((measure("paper", threads) for _ in range(3)), key=lambda r: r["import"])
         row(
             str(threads),
             f"{run['seconds']:.2f} s",
@@ -176,26 +196,9 @@ def small():
 def plot():
     import matplotlib.pyplot as plt
 
-    def runs(solver, *settings):
-        return [{"solver": solver, **chosen} for chosen in settings]
-
-    # The table's settings are among these, so that both show the same measurements.
-    curves = {
-        "skfkpp cg-u, imex": runs("skfkpp", ROUGH, BEST, BEST | {"cells": 22, "dt": 10 / 26}),
-        "skfkpp cg-lambda": runs(
-            "skfkpp",
-            POSITIVE | {"cells": 24, "degree": 2, "rtol": 1e-3},
-            POSITIVE,
-            POSITIVE | {"cells": 28, "degree": 4, "rtol": 3e-6},
-        ),
-        "NGSolve": runs("ngsolve", {"cells": 12, "steps": 30}, {}, {"cells": 36, "steps": 120}),
-        "FiPy": runs("fipy", {"cells": 84, "steps": 24}, {}, {"cells": 336, "steps": 45}),
-        "py-pde": runs("pypde", {}),
-        "py-pde, spectral": runs("pypde", {"spectral": True}),
-    }
     figure, ax = plt.subplots(figsize=(6.4, 4.2), layout="constrained")
-    for label, runs in curves.items():
-        results = [measure("radial", 1, **run) for run in runs]
+    for label, runs in CURVES.items():
+        results = list(map(radial_race(1), runs))
         ax.loglog(*([r[key] for r in results] for key in ("seconds", "error")), "o-", label=label)
     ax.set(
         xlabel="seconds on one thread",

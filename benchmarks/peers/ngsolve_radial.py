@@ -3,8 +3,9 @@
 Continuous Q3 on 21 × 21 squares, with 60 steps of the semi-implicit BDF of order 6 and sparse
 Cholesky factors. The errors in space and in time each meet the target alone.
 
-Degrees 2 to 8, triangles and unstructured meshes were no faster at this error, and UMFPACK and
-PARDISO were slower. ARS(4,4,3) throughout needs about five times as many solves.
+Degrees 2 to 8, triangles along either diagonal and unstructured meshes were no faster at this
+error, and UMFPACK and PARDISO were slower. ARS(4,4,3) throughout needs about five times as many
+solves.
 
 The mesh is uniform by default. `graded` stretches the cells that the front never reaches, which
 halves the time but uses knowledge of the answer: compare it with a mesh graded likewise.
