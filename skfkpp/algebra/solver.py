@@ -109,7 +109,7 @@ class LinearSolver:
         estimates: list[float] = []
 
         def wanted(estimate: Array) -> float:
-            estimates.append(self.team.max(np.abs(estimate).max(initial=0)))
+            estimates.append(self.team.largest(estimate))
             return accuracy(estimate / assumed) / assumed
 
         for _ in range(0 if self._preconditioner is None else 2):
@@ -119,7 +119,7 @@ class LinearSolver:
             self.stats.linear_solves += 1
             if solved.x is None:
                 return solved
-            inflation = estimates[-1] / (self.team.max(np.abs(solved.x).max(initial=0)) or 1e-300)
+            inflation = estimates[-1] / (self.team.largest(solved.x) or 1e-300)
             if inflation <= 5 * assumed:
                 return solved._replace(accuracy=solved.accuracy * max(inflation, 1.0))
             assumed = min(inflation, 1e8)

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..base.arrays import Indices
-from .threads import Threads
+from ..base.arrays import Array, Indices
+from .threads import PIECE, Threads
 
 T = TypeVar("T")
 
@@ -61,6 +61,16 @@ class Team:
     def any(self, value: Any) -> bool:
         """Tell whether the value is true on any process."""
         return bool(value) if self.size == 1 else any(self.gather(bool(value)))
+
+    def side_by_side(self, size: int, *calls: Callable[[], Any]) -> list[Any]:
+        """Return the results of calls on arrays of some size, which may all communicate."""
+        is_shared = self.size == 1 and size > PIECE
+        return self.threads.side_by_side(*calls) if is_shared else [call() for call in calls]
+
+    def largest(self, values: Array) -> float:
+        """Return the largest magnitude in the processes' arrays."""
+        sizes = self.threads.piecewise(lambda x: np.abs(x).max(initial=0), values)
+        return self.max(reduce(np.maximum, sizes))
 
     def once(self, action: Callable[[], T]) -> T:
         """Run an action on the first process, and return its result on all."""

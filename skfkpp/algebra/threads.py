@@ -63,16 +63,37 @@ class Threads:
 
         It works on pieces that stay in the cache. An axis of length 1 holds for all entries.
         """
-        piece = PIECE if self.count == 1 else SHARED_PIECE
-        if max([a.size for a in arrays]) <= piece:
+        if max([a.size for a in arrays]) <= self._piece:
             return function(*arrays)
+        size, whole = max(a.shape[-1] for a in arrays), dict[None, Array]()
+
+        def store(place: slice, *pieces: Array) -> None:
+            found = function(*pieces)
+            if not whole:  # of two threads that get here at once, only the first sets it
+                whole.setdefault(None, np.empty((*found.shape[:-1], size), found.dtype))
+            whole[None][..., place] = found
+
+        self._pieces(store, arrays)
+        return whole[None]
+
+    def piecewise(self, function: Callable[..., R], *arrays: Array) -> list[R]:
+        """Return the results of a function on the pieces that `entrywise` would take."""
+        if max([a.size for a in arrays]) <= self._piece:
+            return [function(*arrays)]
+        return self._pieces(lambda _, *pieces: function(*pieces), arrays)
+
+    @property
+    def _piece(self) -> int:
+        return PIECE if self.count == 1 else SHARED_PIECE
+
+    def _pieces(self, function: Callable[..., R], arrays: Sequence[Array]) -> list[R]:
         size, rows = max(a.shape[-1] for a in arrays), max(prod(a.shape[:-1]) for a in arrays)
 
-        def work(start: int, stop: int) -> Array:
-            return function(*(a if a.shape[-1] == 1 else a[..., start:stop] for a in arrays))
+        def work(start: int, stop: int) -> R:
+            place = slice(start, stop)
+            return function(place, *(a if a.shape[-1] == 1 else a[..., place] for a in arrays))
 
-        pieces = self.runs(size, max(1, piece // rows), work)
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
+        return self.runs(size, max(1, self._piece // rows), work)
 
     def _parts(self, size: int, parts: int, work: Callable[[int, int], R]) -> list[R]:
         if parts == 1:

@@ -60,8 +60,8 @@ def summed(space: Space, dofs: Indices, top: Array, rest: Array | float) -> Scal
     """Return the sum at each unknown of e^top · rest, given on the cells that have these `dofs`."""
     if not space.continuous:  # each sum has one term, and each cell a row of unknowns
         spread = partial(_by_unknown, space, dofs)
-        tops, only = space.team.threads.side_by_side(
-            partial(spread, top, EMPTY), partial(spread, rest, 0.0)
+        tops, only = space.team.side_by_side(
+            dofs.size, partial(spread, top, EMPTY), partial(spread, rest, 0.0)
         )
         return space.layout.share(tops), space.layout.share(only)
     tops = _highest(space.size, dofs, top)

@@ -140,8 +140,11 @@ class Recorder:
             self._watch(t, density)
         self._read_capacity(t)
         # All is measured before any of it is kept, so that an error leaves whole rows.
-        row = self._measures.row(level, iterations, values if level.w is None else None)
-        rows = [front.row(values) for front in self._fronts]
+        row, rows = self.space.team.side_by_side(
+            values.size,
+            lambda: self._measures.row(level, iterations, values if level.w is None else None),
+            lambda: [front.row(values) for front in self._fronts],
+        )
         self._rows.extend(row)
         for front, own in zip(self._fronts, rows, strict=True):
             front.rows.extend(own)

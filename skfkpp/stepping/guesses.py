@@ -29,12 +29,12 @@ def extrapolations(levels: Sequence[Level], t: float, selection: Selection) -> l
     # Only copies of a node look at each other, so a continuous space can leave out the idle ones.
     is_part = selection.space.continuous and not selection.is_whole
     some = np.flatnonzero(selection.volumes) if is_part else slice(None)
-    threads, times = selection.space.team.threads, [level.t for level, _ in known]
+    team, times = selection.space.team, [level.t for level, _ in known]
     values = [_without(w, level.idle)[some] for level, w in known]
-    terms = threads.entrywise(partial(_terms, times, t), *values)
-    sizes = [selection.without_jumps(np.abs(term)) for term in terms]
+    terms = team.threads.entrywise(partial(_terms, times, t), *values)
+    sizes = team.side_by_side(len(newest), *(partial(_size, selection, term) for term in terms))
     extrapolated = newest.copy()
-    extrapolated[some] = threads.entrywise(_while_shrinking, newest[some], terms, *sizes)
+    extrapolated[some] = team.threads.entrywise(_while_shrinking, newest[some], terms, *sizes)
     return [extrapolated, newest]
 
 
@@ -52,6 +52,10 @@ def _terms(times: list[float], t: float, *values: Array) -> Array:
         factors = (t - times[k - 1]) / np.subtract(times[:-k], times[k:])
         differences[k:] = (differences[k - 1 : -1] - differences[k:]) * factors[:, None]
     return differences[1:]
+
+
+def _size(selection: Selection, term: Array) -> Array:
+    return selection.without_jumps(np.abs(term))
 
 
 def _while_shrinking(total: Array, terms: Array, *sizes: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
+from functools import partial, reduce
 from math import isfinite, log
 from typing import NamedTuple
 
@@ -178,21 +178,28 @@ class Newton:
         def on_cells(dofs: Array) -> Array:  # it is the Bernstein coefficients that hold the mass
             return basis.nodal(updated(*(basis.coefficients(x.take(dofs)) for x in (w, change))))
 
+        def store(dofs: Array) -> None:
+            new[dofs] = on_cells(dofs)
+
         new = w.copy()
-        new[dofs] = self.team.threads.entrywise(on_cells, dofs)
+        if space.continuous:  # the last cell at a node decides its rounding, whatever the threads
+            new[dofs] = self.team.threads.entrywise(on_cells, dofs)
+        else:
+            self.team.threads.piecewise(store, dofs)
         return space.layout.share(new)
 
     def _forget_if_stale(self, w: Array) -> None:
         if not self.variable.bounds or (reuse := self.linear.reuse) is None:
             return
         moved = w - self.linear.origin[0]
-        has_moved = self.team.any(np.abs(moved[self._active]).max(initial=0) > STALE)
+        has_moved = self.team.largest(moved[self._active]) > STALE
         if has_moved and (reuse.direct or self.team.any(self._apart(moved) > APART)):
             self.linear.forget()
 
     def _apart(self, moved: Array) -> float:
         """Return the largest difference within a cell, or about that across a face."""
-        across, within = self.team.threads.side_by_side(
+        across, within = self.team.side_by_side(
+            len(moved),
             lambda: 2 * np.abs(moved - self.selection.without_jumps(moved))[self._active],
             lambda: np.ptp(moved[self.selection.dofs], axis=0),
         )
@@ -229,14 +236,16 @@ class Newton:
             peak = min(team.max(w.max(initial=-np.inf)), 0)
             weights, seen = team.threads.entrywise(partial(self._weights, peak, cut), w)
         else:
-            unit = team.max(np.abs(w).max())
+            unit = team.largest(w)
 
         def largest(change: Array, seen: Array, weights: Array) -> Array:
             size = np.abs(change)
-            return np.array([[x.max(initial=0)] for x in (size, size * seen, size * weights)])
+            return np.array([x.max(initial=0) for x in (size, size * seen, size * weights)])
 
         def measure(change: Array) -> Array:
-            sizes = team.max(team.threads.entrywise(largest, change, seen, weights).max(axis=1))
+            sizes = team.max(
+                reduce(np.maximum, team.threads.piecewise(largest, change, seen, weights))
+            )
             return sizes / (unit or sizes[0] or 1.0)
 
         return measure
