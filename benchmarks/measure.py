@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -75,16 +76,27 @@ def dg_alone(threads, dim, cells):
     return {"seconds": seconds, "shares": shares, "unknowns": stats.unknowns, **memory}
 
 
-def second_thread(threads, cells):
-    """Time the DG run in 2D on one thread and on several.
-
-    One core is left in peace more often than two, so this too takes medians.
-    """
+def unknowns_of_dg(cells, threads):
     import cases
 
-    runs = (lambda n=n: cases.dg(cases.box(2, cells), threads=n).stats for n in (1, threads))
-    (stats, one), (_, several) = race(*runs, least=REPEATS, time_of=np.median)
-    return {"unknowns": stats.unknowns, "one": one, "several": several}
+    return cases.dg(cases.box(2, cells), threads=threads).stats.unknowns
+
+
+def second_thread(threads, cells):
+    """Time the DG run in 2D on one thread and on several, and so many such runs at once.
+
+    Those share nothing but the machine, and show what it can give. One core is left in peace more
+    often than two, so this too takes medians.
+    """
+    with ProcessPoolExecutor(threads) as pool:
+        (unknowns, one), (_, several), (_, at_once) = race(
+            lambda: unknowns_of_dg(cells, 1),
+            lambda: unknowns_of_dg(cells, threads),
+            lambda: list(pool.map(unknowns_of_dg, [cells] * threads, [1] * threads)),
+            least=REPEATS,
+            time_of=np.median,
+        )
+    return {"unknowns": unknowns, "one": one, "several": several, "at once": at_once}
 
 
 def radial(threads, runs):

@@ -130,11 +130,12 @@ def dg():
 
 
 def threads():
-    table("Unknowns", "One thread", "Two", "Gain")
+    table("Unknowns", "One thread", "Two", "Gain", "Two runs at once gain")
     for cells in 50, 158:
         run = measure("second_thread", 2, cells=cells)
         one, two = run["one"], run["several"]
-        row(f"{run['unknowns']:,}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×")
+        gains = f"{one / two:.2f}×", f"{2 * one / run['at once']:.2f}×"
+        row(f"{run['unknowns']:,}", f"{one:.2f} s", f"{two:.2f} s", *gains)
 
 
 def radial():

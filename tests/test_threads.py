@@ -8,6 +8,7 @@ import pytest
 from problems import bump, irregular
 
 import skfkpp
+from skfkpp.algebra.team import Team
 from skfkpp.algebra.threads import Threads
 
 
@@ -16,6 +17,7 @@ def finely_shared(monkeypatch):
     for name, value in {
         "algebra.threads.HANDOVER": 100,
         "algebra.threads.SHARED_PIECE": 700,
+        "algebra.team.PIECE": 0,
         "algebra.gmres.RUN": 200,
         "algebra.multigrid.SWEEP_LENGTH": 300,
         "algebra.direct.FASTEST_UP_TO": 0,
@@ -79,3 +81,19 @@ def test_the_first_of_calls_side_by_side_stays_in_this_thread(count):
 def test_a_bad_count_is_refused(threads):
     with pytest.raises(skfkpp.InputError, match="threads"):
         skfkpp.solve(skfkpp.Problem(irregular(1, 2), 1), t_end=1, threads=threads)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_pieces_make_up_the_whole(count, monkeypatch):
+    monkeypatch.setattr("skfkpp.algebra.threads.PIECE", 50)
+    monkeypatch.setattr("skfkpp.algebra.threads.SHARED_PIECE", 50)
+    team, a = Team(), np.random.default_rng(0).normal(size=(3, 1001))
+    with team.threads.working(count):
+        found = team.threads.entrywise(lambda x, y: x[:2] > y, a, np.zeros((2, 1)))
+        pieces = team.threads.piecewise(np.copy, a)
+        assert team.largest(a) == np.abs(a).max()
+        assert np.isnan(team.largest(np.append(a, np.nan)))
+    assert found.dtype == bool
+    assert np.array_equal(found, a[:2] > 0)
+    assert len(pieces) > count
+    assert np.array_equal(np.hstack(pieces), a)
