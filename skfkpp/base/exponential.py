@@ -52,11 +52,9 @@ def logarithm(x: float) -> float:
     """Return log x for a normal, positive x, as k log 2 + 2 artanh s with |s| < 0.18."""
     bits, one = np.float64(x).view(np.int64), np.float64(1).view(np.int64)
     biased = np.uint64(bits + one - np.float64(sqrt(0.5)).view(np.int64)) >> np.uint64(52)
-    k = np.uint64(biased + np.float64(_ROUNDER).view(np.uint64)).view(np.float64) - (
-        _ROUNDER + 1023
-    )
+    rounded = np.uint64(biased + np.float64(_ROUNDER).view(np.uint64)).view(np.float64)
     mantissa = np.int64(bits + one - np.int64(biased << np.uint64(52))).view(np.float64)
     s, total = (mantissa - 1) / (mantissa + 1), 0.0
     for coefficient in _ODD_SERIES:
         total = total * (s * s) + coefficient
-    return k * log(2) + s * total
+    return (rounded - (_ROUNDER + 1023)) * log(2) + s * total

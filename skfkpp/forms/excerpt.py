@@ -177,11 +177,8 @@ def _along(
     starts, columns, weights = edges
     for k in code.range(starts[bundle], starts[bundle + 1], LANES):
         for part in parts(LANES):
-            yield (
-                part,
-                weights.vector(k, part),
-                code.vector([u[columns[k + lane]] for lane in part]),
-            )
+            others = code.vector([u[columns[k + lane]] for lane in part])
+            yield part, weights.vector(k, part), others
 
 
 @Kernel

@@ -61,10 +61,9 @@ class LumpedForm:
         self.scheme, self.variable = scheme, IDENTITY
         self.discretisation, self.space = discretisation, discretisation.space
         self.selection, self.loads = Selection(discretisation), VertexLoads(discretisation)
-        self._rates = Rates(list(scheme.terms(discretisation)), discretisation)
+        self._first = self._rates = Rates(list(scheme.terms(discretisation)), discretisation)
         is_linear = self._rates.drift is None and self._rates.conductance is None
         self.is_plain = is_linear and not discretisation.changes("diffusion")
-        self._first = self._rates
 
     def rates(self, t: float) -> Rates:
         """Return the scheme's terms and the loss at a time."""

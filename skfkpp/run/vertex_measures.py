@@ -85,8 +85,8 @@ def _measure(u: Array, masses: Array, capacity: Array) -> tuple[float, ...]:
             continue
         for i in strip:
             entropy += masses[i] * _entropy(max(u[i], NO_ENTROPY))
-    low, high = (np.int64(_rank(low)).view(np.float64), np.int64(_rank(high)).view(np.float64))
-    return mass, entropy, squares, distance, low, high
+    least, most = np.int64(_rank(low)).view(np.float64), np.int64(_rank(high)).view(np.float64)
+    return mass, entropy, squares, distance, least, most
 
 
 @Kernel

@@ -53,9 +53,9 @@ class Graph:
         self.masses = self.moments(np.ones(1))
         cells = np.empty(t.size, np.uint32)
         self.around = _around(self.t, self.corners, self.size, cells), cells
-        self._edges, tails = np.empty((2, t.shape[1] * comb(len(t), 2)), np.uint32)
+        self._edges, tails = (np.empty(t.shape[1] * comb(len(t), 2), np.uint32) for _ in range(2))
         self._starts = _edges(self.t, self.corners, *self.around, self._edges, tails)
-        self._tails = tails[: self._starts[-1]]
+        self._tails = tails[: self._starts[-1]].copy()
 
     def moments(self, by_cell: Array) -> Array:
         """Return ∫ f v for each vertex, given f on each cell, or one value for all."""
@@ -168,10 +168,8 @@ def _shares(
     dim, count, pair = len(corners) - 1, np.uint64(0), np.uint64(0)
     y, z = min(1, dim - 1), min(2, dim - 1)  # along axes that do not exist, no gradient has a part
     for cell in range(t.shape[1]):
-        (a, b, c, (determinant, _, _)), n = (
-            _normals(x, t, corners, cell),
-            min(cell, tensor.shape[2] - 1),
-        )
+        a, b, c, (determinant, _, _) = _normals(x, t, corners, cell)
+        n = min(cell, tensor.shape[2] - 1)
         b, c = b if dim > 1 else _NULL, c if dim > 2 else _NULL
         first = -a[0] - b[0] - c[0], -a[1] - b[1] - c[1], -a[2] - b[2] - c[2]
         d = (
@@ -303,9 +301,8 @@ def _edges(
                         latest[j], tails[count] = count, j
                         count += 1
                     high = max(k, own)
-                    edges[np.uint64(cell * pairs + high * (high - 1) // 2 + min(k, own))] = latest[
-                        j
-                    ]
+                    pair = cell * pairs + high * (high - 1) // 2 + min(k, own)
+                    edges[np.uint64(pair)] = latest[j]
                 elif j == i and k < own:
                     edges[cell * pairs + own * (own - 1) // 2 + k] = LOOP
         starts[i + 1] = count
