@@ -29,7 +29,8 @@ def node_smoother(matrix: Any, transfer: Transfer) -> sparse.csr_array:
     index = np.int32 if starts[-1] < 2**31 else np.int64
     data, columns = np.empty(starts[-1]), np.empty(starts[-1], index)
     given = rows_of(matrix.tobsr(blocksize=(block, block)))
-    work = partial(_invert_nodes, given, rows_of(copies), counts.max(), starts, columns, data)
+    most = counts.max(initial=0)  # a process may have no cell in the window
+    work = partial(_invert_nodes, given, rows_of(copies), most, starts, columns, data)
     if not all(transfer.fine.team.threads.split(len(counts), len(given.data), work)):
         raise np.linalg.LinAlgError("a node's block is singular")
     return sparse.csr_array((data, columns, starts.astype(index)), shape=matrix.shape)
