@@ -150,7 +150,7 @@ class ExplicitSteps:
                 wanted[window.vertices] = attempt.u > cut
             w, since = self._whole(w, window, u, t - since, span.inside(t)), t
             mask = window.mask
-            del window
+            del window  # so that the wider one can take its memory
             window = self._widened(mask, wanted)
             u = w[window.vertices]
         w = self._whole(w, window, u, end - since, span.inside(end))
