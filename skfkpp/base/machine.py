@@ -41,6 +41,9 @@ class Number:
     def __mul__(self, other: Operand) -> Number:
         return self._with(other, "mul")
 
+    def __floordiv__(self, other: int) -> Number:
+        return self._with(other, "udiv")
+
     def __neg__(self) -> Number:
         return Number(self.code, self.code.builder.fneg(self.value))
 
@@ -131,7 +134,7 @@ class Code:
     def __init__(self, builder: Any) -> None:
         self.builder = builder
 
-    def range(self, start: Number | int, stop: Number, step: int = 1) -> Iterator[Number]:
+    def range(self, start: Number | int, stop: Number, step: Number | int = 1) -> Iterator[Number]:
         """Yield the index of a loop, once. What is written meanwhile is its body."""
         from numba.core.cgutils import for_range_slice
 

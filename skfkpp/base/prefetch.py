@@ -6,6 +6,8 @@ reads ahead by itself only along a straight path, and not far enough.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .machine import Code, MachineCode, Memory, Number
@@ -14,6 +16,15 @@ from .machine import Code, MachineCode, Memory, Number
 LINE = 64
 #: A block arrives from memory while so many others are worked on.
 AHEAD = np.uint64(8)
+#: One core reads memory faster along several paths at once than along one.
+STREAMS = 4
+
+
+def in_streams(code: Code, start: Number, stop: Number) -> Iterator[Number]:
+    """Yield the index of a loop whose order is free, from several parts of its range in turn."""
+    length = (stop - start + (STREAMS - 1)) // STREAMS
+    for first in code.range(start, start + length):
+        yield from code.range(first, stop, length)
 
 
 def ask_for_block(code: Code, entries: Memory, block: Number, size: int) -> None:
