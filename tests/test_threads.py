@@ -44,6 +44,8 @@ def test_the_result_does_not_depend_on_threads(dim, scheme, options, finely_shar
     one, three = (skfkpp.solve(problem, scheme, t_end=0.2, threads=n, **options) for n in (1, 3))
     assert threading.active_count() == before
     monkeypatch.setattr("skfkpp.space.pattern.WORTH_COMPILING", 0)
+    monkeypatch.setattr("skfkpp.base.deferred.WORTH_COMPILING", 0)
+    monkeypatch.setattr("skfkpp.space.slices.BATCH_POINTS", 3000)
     compiled = skfkpp.solve(problem, scheme, t_end=0.2, threads=2, **options)
     for other in (three, compiled):
         np.testing.assert_allclose(other.final.coefficients, one.final.coefficients, atol=1e-12)

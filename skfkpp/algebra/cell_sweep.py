@@ -15,7 +15,7 @@ from scipy import sparse
 from ..base.arrays import Array
 from ..base.compiled import Kernel
 from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
-from ..base.prefetch import AHEAD, ask_for_block, in_streams, prefetch
+from ..base.prefetch import AHEAD, ask_for_block, prefetch
 from .dense import invert
 from .kernels import Rows, rows_of
 from .threads import Threads
@@ -108,12 +108,12 @@ def _sweep(
     start: Number,
     stop: Number,
 ) -> None:
-    for number in in_streams(code, start, stop):
+    for number in code.range(start, stop):
         first, sums = cells[number] * n, [Sum(code, part) for part in parts(n)]
         for part in parts(n):  # the diagonal block takes the right-hand side
             x[first + part.start] = sizes.vector(first, part) * b.vector(first, part)
         for k in code.range(starts[number], starts[number + 1]):
-            ask_for_block(code, data, k + int(AHEAD), n)
+            ask_for_block(code, data, k + 2 * int(AHEAD), n)  # singles take half the time
             factors = [x[columns[k] * n + j] for j in range(n)]
             for part, total in zip(parts(n), sums, strict=True):
                 terms = (factors[j] * data.vector((k * n + j) * n, part) for j in range(n))

@@ -118,7 +118,7 @@ def _remove(basis: Array, projections: Any, v: Array, start: int, stop: int) -> 
 
 
 def _divide(v: Array, size: float, out: Array, start: int, stop: int) -> None:
-    np.divide(v[start:stop], size, out=out[start:stop])
+    np.multiply(v[start:stop], 1 / size, out=out[start:stop])
 
 
 def _combine(basis: Array, y: Array, factor: float, v: Array, start: int, stop: int) -> None:

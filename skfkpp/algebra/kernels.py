@@ -16,7 +16,6 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.compiled import Kernel
 from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
-from ..base.prefetch import AHEAD, ask_for_block, in_streams
 
 _1 = np.uint64(1)
 
@@ -73,10 +72,9 @@ def _multiply_blocks(
     start: Number,
     stop: Number,
 ) -> None:
-    for row in in_streams(code, start, stop):
+    for row in code.range(start, stop):
         sums = [[Sum(code, part) for part in parts(n)] for _ in range(n)]
         for k in code.range(starts[row], starts[row + 1]):
-            ask_for_block(code, data, k + int(AHEAD) // 2, n)  # the other streams come between
             for p, part in enumerate(parts(n)):
                 factors = x.vector(columns[k] * n, part)
                 for i in range(n):
@@ -105,3 +103,52 @@ def triple_product(r: Rows, a: Rows, p: Rows, product: Rows, start: int, stop: i
                             dense[p.columns[q]] += value * p.data[q]
         for k in range(product.starts[row], product.starts[row + one]):
             product.data[k] = dense[product.columns[k]]
+
+
+@Kernel
+def sweep_down(a: Rows, diagonal: Array, b: Array, x: Array, start: int, stop: int) -> None:
+    """Do a forward Gauss-Seidel sweep from zero over some rows, as if there were no others.
+
+    `diagonal` holds the place of each row's diagonal entry. Columns are sorted.
+    """
+    (starts, columns, data, _), first = a, np.uint64(start)
+    for row in range(first, np.uint64(stop)):
+        total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
+        while columns[k] < first:
+            k += _1
+        while k < middle:
+            total, k = total - data[k] * x[columns[k]], k + _1
+        x[row] = total * (1 / data[middle])
+
+
+@Kernel
+def left_over(a: Rows, diagonal: Array, x: Array, residual: Array, start: int, stop: int) -> None:
+    """Find the residual after `sweep_down`, which comes from the entries that it left out."""
+    (starts, columns, data, _), first = a, np.uint64(start)
+    for row in range(first, np.uint64(stop)):
+        total, k = 0.0, np.uint64(starts[row])
+        while columns[k] < first:
+            total, k = total - data[k] * x[columns[k]], k + _1
+        k, end = diagonal[row] + _1, starts[row + _1]
+        while k < end:
+            total, k = total - data[k] * x[columns[k]], k + _1
+        residual[row] = total
+
+
+@Kernel
+def sweep_up(
+    a: Rows, diagonal: Array, b: Array, old: Array, new: Array, start: int, stop: int
+) -> None:
+    """Do a backward Gauss-Seidel sweep over some rows."""
+    (starts, columns, data, _), last = a, np.uint64(stop - 1)
+    for count in range(np.uint64(stop - start)):
+        row = last - count
+        total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
+        while k < middle:
+            total, k = total - data[k] * old[columns[k]], k + _1
+        k = starts[row + _1] - _1
+        while columns[k] > last:
+            total, k = total - data[k] * old[columns[k]], k - _1
+        while k > middle:
+            total, k = total - data[k] * new[columns[k]], k - _1
+        new[row] = total * (1 / data[middle])

@@ -13,9 +13,8 @@ from scipy import sparse
 from ..base.arrays import Array
 from .cell_sweep import cell_sweep
 from .direct import factorise, is_cheap_level
-from .kernels import Rows, rows_of
+from .kernels import Rows, left_over, rows_of, sweep_down, sweep_up
 from .nodes import node_smoother
-from .point_sweep import PointSweeps
 from .products import add_product, copies, multiplier
 from .threads import Threads
 from .transfer import Transfer
@@ -144,12 +143,20 @@ def _broken_level(threads: Threads, below: Below, smoothers: list[Smoother], b: 
 
 def _level(matrix: Any, below: Below | None, threads: Threads, length: int) -> Apply:
     """Return a forward sweep, the correction from the level below if any, and a backward sweep."""
-    sweeps = PointSweeps(matrix, threads, length)
+    matrix = matrix if matrix.has_sorted_indices else matrix.sorted_indices()
+    size, rows = matrix.shape[0], rows_of(matrix)
+    diagonal = np.flatnonzero(matrix.indices == np.repeat(np.arange(size), np.diff(matrix.indptr)))
+    if len(diagonal) != size:
+        raise np.linalg.LinAlgError("a row has no diagonal entry")
+    places = diagonal.astype(np.uint64)
 
     def apply(b: Array) -> Array:
-        x = sweeps.down(b)
+        x, new = np.empty(size), np.empty(size)
+        threads.runs(size, length, partial(sweep_down, rows, places, b, x))
         if below is not None:
-            add_product(below.prolongation, below.correction(sweeps.left_over(x)), x, threads)
-        return sweeps.up(b, x)
+            threads.runs(size, length, partial(left_over, rows, places, x, new))
+            add_product(below.prolongation, below.correction(new), x, threads)
+        threads.runs(size, length, partial(sweep_up, rows, places, b, x, new))
+        return new
 
     return apply

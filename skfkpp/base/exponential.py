@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from math import factorial, log, sqrt
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array
 from .compiled import Kernel
+from .machine import WIDE, Code, MachineCode, Memory, Number, parts
 
 #: Runs without arrays of this size gain less than it takes to load Numba.
 WORTH_COMPILING = 24_576
@@ -17,11 +19,13 @@ _SERIES = tuple(1 / factorial(k) for k in range(13, -1, -1))
 _ODD_SERIES = tuple(2 / k for k in range(21, 0, -2))
 #: Adding this rounds a double to an integer, which then stands in its low bits.
 _ROUNDER = 1.5 * 2**52
+#: The numbers that are taken at once, so that one need not wait for another's long series.
+_AT_ONCE = 32
 
 
 def exponential(x: Array) -> Array:
-    """Return e^x to the last digit or so. Without AVX-512, NumPy takes three times as long."""
-    if np.size(x) < WORTH_COMPILING:
+    """Return e^x to the last digit or so. NumPy takes two or three times as long."""
+    if not isinstance(x, np.ndarray) or x.size < WORTH_COMPILING:
         return np.exp(x)
     x = np.ascontiguousarray(x, dtype=float)
     result = np.empty(x.shape)
@@ -31,20 +35,28 @@ def exponential(x: Array) -> Array:
 
 @Kernel
 def _exponential(x: Array, result: Array) -> None:
-    """Take e^x as 2^k e^r with |r| ≤ log(2)/2."""
-    for i in range(len(x)):
-        within = -750.0 if x[i] < -750.0 else 710.0 if x[i] > 710.0 else x[i]
-        rounded = within * (1 / log(2)) + _ROUNDER
-        k = rounded - _ROUNDER
-        r, total = within - k * _LOG_2 - k * _REST_OF_LOG_2, 0.0
-        for coefficient in _SERIES:
-            total = total * r + coefficient
-        # Two factors, since 2^k alone may lie outside the doubles.
-        biased = np.float64(rounded).view(np.uint64) + np.uint64(2046)
-        half = biased >> np.uint64(1)
-        first = np.uint64(half << np.uint64(52)).view(np.float64)
-        second = np.uint64((biased - half) << np.uint64(52)).view(np.float64)
-        result[i] = total * first * second
+    for first in range(0, len(x), _AT_ONCE):
+        _exponentials(x, result, min(first, len(x) - _AT_ONCE))  # the last ones overlap
+
+
+@MachineCode
+def _exponentials(code: Code, x: Memory, result: Memory, first: Number) -> None:
+    for part in parts(_AT_ONCE, WIDE):
+        result[first + part.start] = exponential_of(x.vector(first, part))
+
+
+def exponential_of(x: Any) -> Number:
+    """Write the exponential of a vector, as 2^k e^r with |r| ≤ log(2)/2."""
+    within = np.minimum(710.0, np.maximum(-750.0, x))  # in this order, NaN stays
+    rounded = within * (1 / log(2)) + _ROUNDER
+    k = rounded - _ROUNDER
+    r = within - k * _LOG_2 - k * _REST_OF_LOG_2
+    total = r * _SERIES[0] + _SERIES[1]
+    for coefficient in _SERIES[2:]:
+        total = total * r + coefficient
+    # Two factors, since 2^k alone may lie outside the doubles.
+    half = k * 0.5 + (_ROUNDER + 1023)
+    return total * half.as_exponent() * (rounded - half + (_ROUNDER + 2046)).as_exponent()
 
 
 @Kernel

@@ -16,14 +16,14 @@ from llvmlite import ir
 
 from .compiled import Kernel
 
-#: The doubles in a vector register.
-LANES = 4
+#: The doubles in a vector register, and in the widest, which other processors take as two.
+LANES, WIDE = 4, 8
 _DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 
 
-def parts(count: int) -> list[range]:
+def parts(count: int, lanes: int = LANES) -> list[range]:
     """Cut so many entries into those of each register."""
-    return [range(k, min(k + LANES, count)) for k in range(0, count, LANES)]
+    return [range(k, min(k + lanes, count)) for k in range(0, count, lanes)]
 
 
 class Number:
@@ -41,6 +41,9 @@ class Number:
     def __mul__(self, other: Operand) -> Number:
         return self._with(other, "mul")
 
+    def __truediv__(self, other: Operand) -> Number:
+        return self._with(other, "div")
+
     def __floordiv__(self, other: int) -> Number:
         return self._with(other, "udiv")
 
@@ -52,6 +55,18 @@ class Number:
         builder, (a, b) = self.code.builder, self.code.alike(first, second)
         is_first = builder.fcmp_ordered({np.minimum: "<", np.maximum: ">"}[function], a, b)
         return Number(self.code, builder.select(is_first, a, b))
+
+    def if_nan_else(self, other: Number) -> Number:
+        """Return the other vector, with NaN wherever this one has it."""
+        builder = self.code.builder
+        is_nan = builder.fcmp_unordered("uno", self.value, self.value)
+        return Number(self.code, builder.select(is_nan, self.value, other.value))
+
+    def as_exponent(self) -> Number:
+        """Return the powers of two whose biased exponents are the low bits of a vector."""
+        builder, kind = self.code.builder, ir.VectorType(_INDEX, self.value.type.count)
+        bits = builder.shl(builder.bitcast(self.value, kind), kind([52] * kind.count))
+        return Number(self.code, builder.bitcast(bits, self.value.type))
 
     def lanes(self) -> list[Number]:
         """Return the doubles of a vector."""
@@ -81,10 +96,10 @@ class Memory:
             return Number(self._code, builder.zext(value, _INDEX))
         return Number(self._code, builder.fpext(value, _DOUBLE))
 
-    def __setitem__(self, place: Number, number: Number) -> None:
+    def __setitem__(self, place: Number | int, number: Number) -> None:
         self._code.builder.store(number.value, self._at(place, number.value.type), align=8)
 
-    def vector(self, first: Number, part: range) -> Number:
+    def vector(self, first: Number | int, part: range) -> Number:
         """Return the entries that lie so far after a first one."""
         builder, count = self._code.builder, len(part)
         value = builder.load(
@@ -104,9 +119,9 @@ class Memory:
         """The bytes of an entry."""
         return 4 if self._kind == ir.FloatType() else 8
 
-    def _at(self, place: Number, kind: Any) -> Any:
+    def _at(self, place: Number | int, kind: Any) -> Any:
         builder = self._code.builder
-        return builder.bitcast(builder.gep(self._pointer, [place.value]), kind.as_pointer())
+        return builder.bitcast(builder.gep(self._pointer, [_value(place)]), kind.as_pointer())
 
 
 class Sum:
@@ -134,7 +149,7 @@ class Code:
     def __init__(self, builder: Any) -> None:
         self.builder = builder
 
-    def range(self, start: Number | int, stop: Number, step: Number | int = 1) -> Iterator[Number]:
+    def range(self, start: Number | int, stop: Number, step: int = 1) -> Iterator[Number]:
         """Yield the index of a loop, once. What is written meanwhile is its body."""
         from numba.core.cgutils import for_range_slice
 

@@ -6,25 +6,24 @@ reads ahead by itself only along a straight path, and not far enough.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
+from .arrays import Array
+from .compiled import Kernel
 from .machine import Code, MachineCode, Memory, Number
 
 #: The bytes that the processor fetches at a time.
 LINE = 64
 #: A block arrives from memory while so many others are worked on.
 AHEAD = np.uint64(8)
-#: One core reads memory faster along several paths at once than along one.
-STREAMS = 4
 
 
-def in_streams(code: Code, start: Number, stop: Number) -> Iterator[Number]:
-    """Yield the index of a loop whose order is free, from several parts of its range in turn."""
-    length = (stop - start + (STREAMS - 1)) // STREAMS
-    for first in code.range(start, start + length):
-        yield from code.range(first, stop, length)
+@Kernel
+def aligned_zeros(rows: int, width: int) -> Array:
+    """Return an array that starts with a line."""
+    memory = np.zeros(rows * width + LINE // 8)
+    start = -np.int64(memory.ctypes.data) % LINE // 8
+    return memory[start : start + rows * width].reshape(rows, width)
 
 
 def ask_for_block(code: Code, entries: Memory, block: Number, size: int) -> None:

@@ -12,8 +12,10 @@ from scipy import sparse
 
 from ..algebra.systems import System
 from ..base.arrays import Array
+from ..base.deferred import evaluated, given, tape_for
 from ..base.exponential import exponential
 from ..base.lazy import lazy
+from ..space.adders import ByEntry
 from ..space.batches import Batch
 from ..space.pattern import Pattern
 from ..space.selection import Selection
@@ -90,9 +92,11 @@ class Assembler:
         except RAW:
             refuse_slips(integrands, *self._functions(traces), batch)
             raise
-        for side, factors, (vectors, matrices, mixes) in zip(work.places, rows, found, strict=True):
-            vectors = (vectors * factors).ravel()
-            additions.append(partial(np.add.at, residual, side.dofs.ravel(), vectors))
+        sides = zip(work.places, evaluated(*rows), found, strict=True)
+        for side, factors, (vectors, matrices, mixes) in sides:
+            adder = ByEntry(side.dofs[:, None], is_compiled=traces[0].tape is not None)
+            (add,) = adder.additions(vectors[:, None], factors, None)
+            additions.append(partial(add, residual))
             if pattern is None:
                 continue
             for other, local, mix in zip_longest(work.places, matrices, mixes):
@@ -138,11 +142,16 @@ class Assembler:
         """Return each side's traces, and the factor that takes its integrals to the rows' scale."""
         shift, rows = None, [batch.measure[None]] * len(batch.sides)
         nodal = [iterate.w.take(side.dofs) for side in batch.sides]
+        tape = tape_for(len(batch.tables.weights), len(batch.measure))
         if self.variable.bounds:
             local = nodal if scales is iterate.w else [scales.take(s.dofs) for s in batch.sides]
             shift = reduce(np.maximum, (scale.max(axis=0) for scale in local))
-            rows = [exponential(shift - scale) * batch.measure for scale in local]
-        return [Traces(iterate, batch, k, w, shift, lifting) for k, w in enumerate(nodal)], rows
+            top, measure = given(tape, shift), given(tape, batch.measure)
+            rows = [exponential(top - given(tape, scale)) * measure for scale in local]
+            if tape is not None:
+                tape.soon(*rows)
+        sides = enumerate(nodal)
+        return [Traces(iterate, batch, k, w, shift, lifting, tape) for k, w in sides], rows
 
     def _functions(self, traces: list[Traces]) -> tuple[Any, Any]:
         """Return the unknown and the test function, as an integrand takes them."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.deferred import evaluated
 from ..base.errors import InputError
 from ..base.exponential import exponential
 from .slopes import SLOPES
@@ -34,16 +35,17 @@ class Dual:
     @property
     def value(self) -> Array:
         """The values, as an array."""
-        return self.rescaled(None).data
+        return evaluated(self.rescaled(None).data)[0]
 
     @property
     def partials(self) -> dict[Any, Any]:
         """The derivative by each trace. There are none when only the residual is wanted."""
-        return self.rescaled(None).slopes
+        slopes = self.rescaled(None).slopes
+        return dict(zip(slopes, evaluated(*slopes.values()), strict=True))
 
     def chain(self, value: Array, derivative: Array | float) -> Dual:
         """Return f(self), given the values of f and of its derivative."""
-        return Dual(value, times(self.partials, derivative))
+        return Dual(value, times(self.rescaled(None).slopes, derivative))
 
     def rescaled(self, log: Array | None) -> Dual:
         """Return the same quantity, held at another scale."""

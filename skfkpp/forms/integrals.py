@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, Indices
+from ..base.deferred import evaluated
 from ..space.batches import Batch, Cells, Faces, Side, take
 from ..space.bernstein import Bernstein
-from ..space.local import Mix, Product, computed
+from ..space.local import Mix, Product, computed, deferred
 from ..space.tables import NODES, Piece
 from . import monotone
 from .dual import Dual
@@ -57,7 +58,7 @@ def integrals(
         blend = monotone.blend_of_drift(work.lifting, own, batch)
         if own.lifted is not None or blend is not None:
             return [_on_steep_cells(iterate, batch, tests[0], own, work, blend)]
-    found = [_plain(iterate, batch, own, traces, k) for k, own in enumerate(tests)]
+    found = _settled([_plain(iterate, batch, own, traces, k) for k, own in enumerate(tests)])
     if work.lifting is not None and isinstance(batch, Faces):
         _blend_on_faces(found, batch, traces, work, iterate.frozen)
     return found
@@ -67,6 +68,15 @@ def _plain(iterate: Iterate, batch: Batch, tests: Tests, traces: Sequence[Traces
     others = enumerate(traces if iterate.varied else ())
     matrices = [_matrices(batch, tests, traces[k], m, other) for m, other in others]
     return Local(_vectors(batch, tests, traces[k]), matrices, [])
+
+
+def _settled(found: list[Local]) -> list[Local]:
+    """Compute in one pass all that some integrals have deferred."""
+    products = (x for local in found for x in local.matrices if isinstance(x, Product))
+    vectors = evaluated(
+        *(local.vectors for local in found), *(x for p in products for x in p.factors)
+    )
+    return [local._replace(vectors=own) for local, own in zip(found, vectors, strict=False)]
 
 
 def _on_steep_cells(
@@ -82,7 +92,8 @@ def _on_steep_cells(
     assert shift is not None and lifting is not None
     by_slope = {trace: c for trace, c in tests.items() if trace != VALUE}
     by_value = {trace: c for trace, c in tests.items() if trace == VALUE}
-    local, fluxes = (_plain(iterate, cells, some, [traces], 0) for some in (by_value, by_slope))
+    evaluated(*(slope for c in tests.values() for slope in c.slopes.values()))
+    local, fluxes = _settled([_plain(iterate, cells, c, [traces], 0) for c in (by_value, by_slope)])
     matrices = list(map(computed, local.matrices))
     if lifted is not None:
         _attribute(
@@ -177,7 +188,10 @@ def _blend(
 def _vectors(batch: Batch, tests: Tests, traces: Traces) -> Array:
     along = ((c, traces.direction(trace)) for trace, c in tests.items())
     pieces: list[Piece] = [((0 if d is None else 1,), c.data, d) for c, d in along]
-    return batch.tables.integrate(pieces, traces.side.dofs.shape)
+    found = batch.tables.product(pieces, traces.side.dofs.shape)
+    if traces.tape is not None and isinstance(found, Product):
+        return deferred(found, traces.tape)
+    return computed(found)
 
 
 def _matrices(batch: Batch, tests: Tests, own: Traces, m: int, other: Traces) -> Product | Array:

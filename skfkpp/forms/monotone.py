@@ -117,14 +117,17 @@ def joined(first: Blend | None, second: Blend | None) -> Blend | None:
 
 def blend_at_jumps(lifting: Lifting, minus: Array, plus: Array) -> Blend | None:
     """Return the blend that jumps ask of faces, with the slope by the first side; or None."""
-    jumps = lifting.basis.coefficients(minus - plus) * lifting.basis.on_face[:, None]
-    falls, onset = FALL_OF_JUMP * np.abs(jumps).max(axis=0), _onset(lifting)
+    basis, onset = lifting.basis, _onset(lifting)
+    jumps = basis.on_the_face(minus) - basis.on_the_face(plus)
+    falls = FALL_OF_JUMP * np.abs(jumps).max(axis=0)
     if len(some := np.flatnonzero(falls > onset)) == 0:
         return None
     share, slope = _ramp(falls[some] - onset, lifting.borne - onset)
-    jumps, slopes = take(jumps, some), np.zeros((len(jumps), len(some)))
-    largest = np.abs(jumps).argmax(axis=0), np.arange(len(some))
-    slopes[largest] = FALL_OF_JUMP * slope * np.sign(jumps[largest])
+    jumps, slopes = take(jumps, some), np.zeros((len(minus), len(some)))
+    largest, n = np.abs(jumps).argmax(axis=0), np.arange(len(some))
+    slopes[np.flatnonzero(basis.on_face)[largest], n] = (
+        FALL_OF_JUMP * slope * np.sign(jumps[largest, n])
+    )
     return _spread(lifting.basis, minus.shape, some, share, slopes)
 
 

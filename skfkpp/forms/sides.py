@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from functools import reduce
+from operator import add, mul
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.deferred import Tape, given
 from ..base.errors import InputError
 from ..base.lazy import lazy
 from ..space.batches import Batch, Cells, Side
@@ -103,12 +106,13 @@ class Traces:
         nodal: Array,
         shift: Array | None,
         lifting: Lifting | None,
+        tape: Tape | None,
     ) -> None:
         self._iterate, self._batch, self._k, self.side = iterate, batch, k, batch.sides[k]
         self.shift, self.exact, self.dim = shift, iterate.exact, iterate.discretisation.space.dim
         self.laws = iterate.discretisation.growth_law, iterate.discretisation.diffusion_law
         self.capacity = batch.capacity if isinstance(batch, Cells) else self.side.capacity
-        self.nodal = nodal
+        self.nodal, self.tape = nodal, tape
         self.lifted = lifting.lift(self.nodal) if lifting and isinstance(batch, Cells) else None
 
     def trace(self, trace: int) -> Dual:
@@ -116,13 +120,13 @@ class Traces:
         if trace in (FLUX, SUP_NORM) and isinstance(self._batch, Cells):
             raise InputError("w.flux and w.sup_norm exist on faces only. On cells, use w.grad.")
         if trace == VALUE:
-            value = self._batch.tables.evaluate(0, (self.lifted or self).nodal)[0]
+            value = self._evaluate(0, (self.lifted or self).nodal)[0]
         elif trace == SUP_NORM:
             value = np.abs(self._iterate.peaks[self.side.cells])[None]
         else:
             direction = self.direction(trace)
             assert direction is not None
-            value = np.einsum("aqn,aqn->qn", direction, self._gradient)
+            value = self._along(direction)
         return Dual(value, {(self._k, trace): 1} if self._iterate.varied else {})
 
     def past(self) -> tuple[Array, float]:
@@ -145,7 +149,7 @@ class Traces:
         if self.lifted is None or len(self.lifted.floors) > 1:
             return None
         slopes = {(self._k, CROWDED if self.exact else VALUE): 1} if self._iterate.varied else {}
-        return Dual(self._batch.tables.evaluate(0, self.lifted.crowded)[0], slopes)
+        return Dual(self._evaluate(0, self.lifted.crowded)[0], slopes)
 
     def direction(self, trace: int) -> Array | None:
         """Return the reference vector that a trace differentiates along; None for the value.
@@ -166,9 +170,16 @@ class Traces:
             return self._iterate.falls[self.side.cells]
         return lifting.falls(lifting.basis.coefficients(self.nodal))
 
+    def _evaluate(self, order: int, nodal: Array) -> Array:
+        return self._batch.tables.evaluate(order, given(self.tape, nodal))
+
+    def _along(self, direction: Array) -> Array:
+        """Return the product of the reference gradient and the first axis of an array."""
+        return reduce(add, map(mul, self._gradient, given(self.tape, direction)))
+
     @lazy
     def _gradient(self) -> Array:
-        return self._batch.tables.evaluate(1, self.nodal)
+        return self._evaluate(1, self.nodal)
 
     @lazy
     def _sup_norm_slope(self) -> Array:
@@ -177,7 +188,7 @@ class Traces:
     @lazy
     def _stress(self) -> Array:
         assert isinstance(self._batch, Cells)
-        return np.einsum("abqn,bqn->aqn", self._batch.metric, self._gradient)
+        return self._along(self._batch.metric.swapaxes(0, 1))
 
     @lazy
     def _slopes(self) -> Array:

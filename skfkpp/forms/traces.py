@@ -155,7 +155,7 @@ class Unknown:
 
 def _through(law: Law, share: Dual) -> Dual:
     share = share.rescaled(None)
-    return share.chain(law(share.data), law.slope(share.data) if share.slopes else 0.0)
+    return share.chain(law(share.value), law.slope(share.value) if share.slopes else 0.0)
 
 
 class Test:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.deferred import Deferred
 from ..base.errors import InputError
 from .dual import Dual
 
@@ -75,7 +76,7 @@ def dot(a: Any, b: Any) -> Any:
 def _axes(x: Any) -> int:
     """Return 2 for values at points, 3 for a vector of them and 4 for a tensor."""
     data = x.data if isinstance(x, Dual) else x
-    return data.ndim if isinstance(data, np.ndarray) else 0
+    return data.ndim if isinstance(data, np.ndarray | Deferred) else 0
 
 
 def _pairs(a: Any, b: Any) -> Iterator[tuple[Any, Any]]:

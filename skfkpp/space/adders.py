@@ -64,7 +64,7 @@ def _add_entries(places: Indices, local: Array, factors: Array, entries: Array) 
     for i in range(len(local)):
         row = factors[min(i, len(factors) - 1)]
         for n in range(len(row)):
-            for j in range(len(local)):
+            for j in range(local.shape[1]):
                 entries[np.uint64(places[i, j, n])] += local[i, j, n] * row[n]
 
 

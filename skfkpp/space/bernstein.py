@@ -37,6 +37,10 @@ class Bernstein:
         """Return the coefficients of nodal values."""
         return nodal if self._is_nodal else self._from_nodal @ nodal
 
+    def on_the_face(self, nodal: Array) -> Array:
+        """Return those `coefficients` that are `on_face`."""
+        return self._from_nodal[self.on_face] @ nodal
+
     def nodal(self, coefficients: Array) -> Array:
         """Undo `coefficients`."""
         return coefficients if self._is_nodal else self._to_nodal @ coefficients

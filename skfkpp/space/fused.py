@@ -14,8 +14,8 @@ import numpy as np
 
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
-from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
-from ..base.prefetch import AHEAD, LINE, prefetch
+from ..base.machine import WIDE, Code, MachineCode, Memory, Number, Sum, parts
+from ..base.prefetch import AHEAD, aligned_zeros, prefetch
 from .local import Product
 
 #: The members of a strip, and its width in memory: rows a power of two apart evict each other.
@@ -73,10 +73,7 @@ def _places(factor: Any, shape: tuple[int, int, int], kept: list[Array]) -> tupl
 
 
 def _aligned(values: Array) -> Array:
-    """Return a copy that starts with a line of the cache."""
-    memory = np.empty(values.size + LINE)
-    start = -memory.ctypes.data % LINE // memory.itemsize
-    copy = memory[start : start + values.size].reshape(values.shape)
+    copy = aligned_zeros(1, values.size).reshape(values.shape)
     copy[:] = values
     return copy
 
@@ -94,7 +91,7 @@ def _add(
     entries: Array,
 ) -> None:
     size, count, height = np.uint64(len(block)), np.uint64(len(blocks)), tables.shape[2]
-    strip, by_row = np.empty((height, WIDTH)), np.empty(size)
+    strip, by_row = aligned_zeros(height + 1, WIDTH), np.empty(size)
     is_by_row = np.uint8(len(factors) > 1)
     for first in range(np.uint64(0), count, STRIP):
         members = min(STRIP, count - first)
@@ -119,17 +116,28 @@ def _fill(strip: Array, plan: Indices, first: int, members: int) -> None:
         for k in range(components):
             for q in range(points):
                 x, y = a + k * a_by_k + q * a_by_q, b + k * b_by_k + q * b_by_q
-                total = strip[row + k * points + q]
-                if number == 0:
-                    total[:] = 0
-                _add_row(x, y, first, members, total)
+                own = row + k * points + q
+                before = own if number else len(strip) - 1  # the last row stays zero
+                _add_row(x, y, first, members, strip, before * WIDTH, own * WIDTH)
 
 
 @MachineCode
-def _add_row(code: Code, a: Number, b: Number, first: Number, count: Number, total: Memory) -> None:
-    x, y = code.doubles_at(a), code.doubles_at(b)
-    for m in code.range(0, count):
-        total[m] += x[first + m] * y[first + m]
+def _add_row(
+    code: Code,
+    a: Number,
+    b: Number,
+    first: Number,
+    count: Number,
+    strip: Memory,
+    before: Number,
+    own: Number,
+) -> None:
+    x, y, lanes, most = code.doubles_at(a), code.doubles_at(b), range(WIDE), count // WIDE * WIDE
+    for m in code.range(0, most, WIDE):
+        product = x.vector(first + m, lanes) * y.vector(first + m, lanes)
+        strip[own + m] = strip.vector(before + m, lanes) + product
+    for m in code.range(most, count):
+        strip[own + m] = strip[before + m] + x[first + m] * y[first + m]
 
 
 @MachineCode

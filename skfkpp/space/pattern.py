@@ -5,6 +5,7 @@ from __future__ import annotations
 import weakref
 from collections import deque
 from copy import copy
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -84,7 +85,7 @@ class Pattern:
         memory = self._spare.pop() if self._spare else np.empty(self.size)
         entries = np.frombuffer(memory.data)  # unlike a view, this lives as long as its views do
         weakref.finalize(entries, self._spare.append, memory)
-        self._threads.split(self.size, self.size, lambda start, stop: memory[start:stop].fill(0))
+        self._threads.split(self.size, self.size, partial(_clear, memory))
         return entries
 
     def matrix(self, data: Array) -> sparse.sparray:
@@ -121,6 +122,10 @@ class Pattern:
     def _keys(self, rows: Side, columns: Side) -> Indices:
         row, column = self._places(rows, columns)
         return row * self.count + column
+
+
+def _clear(entries: Array, start: int, stop: int) -> None:
+    entries[start:stop].view(np.uint8).fill(0)  # bytes are set without being read first
 
 
 def _distinct(keys: Indices) -> Indices:

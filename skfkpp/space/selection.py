@@ -112,6 +112,21 @@ class Selection:
         outside = joined.layout.share(outside)
         return outside if space.continuous else outside[joined.dofs.T.ravel()]
 
+    def on_cells(self, w: Array) -> Array:
+        """Return a vector's values on each selected cell, which may be a view of it."""
+        if self.space.continuous:
+            return w.take(self.dofs)
+        return w.reshape(-1, len(self.dofs))[self.chosen].T
+
+    def with_cells(self, w: Array, values: Array) -> Array:
+        """Return a vector with other values on the selected cells. At a node, the last decides."""
+        new = w.copy()
+        if self.space.continuous:
+            new[self.dofs] = values
+        else:
+            new.reshape(-1, len(values))[self.chosen] = values.T
+        return self.space.layout.share(new)
+
     def without_jumps(self, w: Array) -> Array:
         """Return the vector with its values averaged where nodes of selected cells meet."""
         if self.space.continuous or self.is_whole:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 #: The most points in a batch, and the most cells or faces. A batch costs about a millisecond in the
 #: interpreter, and a larger one's arrays would not stay in the processor's cache.
-BATCH_POINTS, BATCH_MEMBERS = 131_072, 8192
+BATCH_POINTS, BATCH_MEMBERS = 131_072, 16_384
 #: Threads take turns at the interpreter between two array operations, which must last so much
 #: longer to make up for it.
 LONGER_WITH_THREADS = 2

@@ -46,8 +46,7 @@ class Tables:
 
     def evaluate(self, order: int, coefficients: Array) -> Array:
         """Return a trace ``(components, q, n)`` of functions with coefficients ``(nodes, n)``."""
-        table = self._at_points[order]
-        return (table.reshape(-1, table.shape[2]) @ coefficients).reshape(*table.shape[:2], -1)
+        return self._at_points[order] @ coefficients
 
     def integrate(self, pieces: Sequence[Piece], shape: tuple[int, ...]) -> Array:
         """Return the local vectors ``(nodes, n)`` or matrices ``(nodes, nodes, n)`` of a sum."""
@@ -112,4 +111,6 @@ class Tables:
 
 
 def _flat(direction: Array | None) -> Array | float:
-    return UNDIRECTED if direction is None else direction.reshape(-1, *direction.shape[-2:])
+    if direction is None:
+        return UNDIRECTED
+    return direction if direction.ndim == 3 else direction.reshape(-1, *direction.shape[-2:])

@@ -168,25 +168,16 @@ class Newton:
         def updated(c: Array, change: Array) -> Array:
             new = self.variable.updated(c, change, FALL)
             # A node that is not waited for may have a wild update, and must not leap into sight.
-            new = np.where(c < low, np.minimum(new, low + 1), new)
-            return np.where(c > high, np.maximum(new, high - 1), new)
+            np.minimum(new, low + 1, out=new, where=c < low)
+            return np.maximum(new, high - 1, out=new, where=c > high) if high < np.inf else new
 
-        space, basis, dofs = self.selection.space, self._basis, self.selection.dofs
-        if space.degree == 1:
-            return self.team.threads.entrywise(updated, w, change)
+        def on_cells(*nodal: Array) -> Array:  # it is the Bernstein coefficients that hold the mass
+            return basis.nodal(updated(*map(basis.coefficients, nodal)))
 
-        def on_cells(dofs: Array) -> Array:  # it is the Bernstein coefficients that hold the mass
-            return basis.nodal(updated(*(basis.coefficients(x.take(dofs)) for x in (w, change))))
-
-        def store(dofs: Array) -> None:
-            new[dofs] = on_cells(dofs)
-
-        new = w.copy()
-        if space.continuous:  # the last cell at a node decides its rounding, whatever the threads
-            new[dofs] = self.team.threads.entrywise(on_cells, dofs)
-        else:
-            self.team.threads.piecewise(store, dofs)
-        return space.layout.share(new)
+        selection, basis, entrywise = self.selection, self._basis, self.team.threads.entrywise
+        if selection.space.degree == 1:
+            return entrywise(updated, w, change)
+        return selection.with_cells(w, entrywise(on_cells, *map(selection.on_cells, (w, change))))
 
     def _forget_if_stale(self, w: Array) -> None:
         if not self.variable.bounds or (reuse := self.linear.reuse) is None:
