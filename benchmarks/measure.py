@@ -21,10 +21,10 @@ PEAKS = []
 PATIENCE, REPEATS = 10, 15
 
 
-def race(*runs, least=2, repeats=REPEATS, time_of=np.min):
+def race(*runs, least=2, repeats=REPEATS, patience=PATIENCE, time_of=np.min):
     """Return each run's result and time. They take turns, so that noise hits all alike."""
     results, times = [None] * len(runs), []
-    while len(times) < least or (len(times) < repeats and np.sum(times) < PATIENCE * len(runs)):
+    while len(times) < least or (len(times) < repeats and np.sum(times) < patience * len(runs)):
         times.append([])
         for k, run in enumerate(runs):
             results[k], began = None, time.perf_counter()
@@ -56,6 +56,7 @@ def dg(threads, dim, cells):
         lambda: cases.dg(cases.box(dim, cells), threads=threads),
         lambda: ngsolve_dg.solve(mesh.p, mesh.t, **data, **settings),
         least=3,
+        patience=3 * PATIENCE,  # a median needs more turns than a best time
         time_of=np.median,
     )
     probes = np.random.default_rng(0).uniform(0, 6, (dim, 200))

@@ -47,11 +47,11 @@ class Fusion:
         return partial(_keeping, arrays, *where, *what)
 
     def _renumbered(self, table: Array) -> Array:
-        """Return a table for each two orders, ``(orders, orders, rows, nodes, nodes)``."""
+        """Return a table for each two orders, ``(orders, orders, rows, entries)``."""
         if id(table) not in self._tables:
             size, back = len(self._block), self._back
             tables = table.T.reshape(-1, size, size)[:, back[:, None, :, None], back[:, None]]
-            self._tables[id(table)] = table, _aligned(np.moveaxis(tables, 0, 2))
+            self._tables[id(table)] = table, _aligned(np.moveaxis(tables, 0, 2), size**2)
         return self._tables[id(table)][1]
 
 
@@ -64,7 +64,8 @@ def _places(factor: Any, shape: tuple[int, int, int], kept: list[Array]) -> tupl
     """Return the address of a factor as rows of doubles, and its strides when broadcast."""
     rows = np.array(factor, dtype=float, copy=None, ndmin=3)
     if rows.shape[2] != shape[2] or rows.strides[2] != 8:
-        rows = np.broadcast_to(rows, (*rows.shape[:2], shape[2])).copy()
+        rows, narrow = np.empty((*rows.shape[:2], shape[2])), rows
+        rows[:] = narrow
     (k, q, _), (by_k, by_q, _) = rows.shape, rows.strides
     if k not in (1, shape[0]) or q not in (1, shape[1]):
         raise ValueError(f"operands could not be broadcast together: {rows.shape}, {shape}")
@@ -72,10 +73,11 @@ def _places(factor: Any, shape: tuple[int, int, int], kept: list[Array]) -> tupl
     return rows.ctypes.data, by_k * (k > 1), by_q * (q > 1)
 
 
-def _aligned(values: Array) -> Array:
-    copy = aligned_zeros(1, values.size).reshape(values.shape)
-    copy[:] = values
-    return copy
+def _aligned(blocks: Array, entries: int) -> Array:
+    """Return the blocks as rows that each start with a line of the cache."""
+    rows = aligned_zeros(blocks.size // entries, len(parts(entries, WIDE)) * WIDE)
+    rows[:, :entries] = blocks.reshape(-1, entries)
+    return rows.reshape(*blocks.shape[:-2], -1)
 
 
 @Kernel
@@ -154,11 +156,11 @@ def _add_block(
     block: Number,
 ) -> None:
     """Add some rows of the tables times a column of the strip, with a factor on each row."""
-    sums = {part: Sum(code, part) for part in parts(n * n)}
+    sums = {part: Sum(code, part) for part in parts(n * n, WIDE)}
     for k in code.range(0, height):
         x = strip[k * WIDTH + member]
         for part, total in sums.items():
-            total.add(x * tables.vector((first + k) * n**2, part))
+            total.add(x * tables.vector((first + k) * (len(sums) * WIDE), part))
     factors, start = [by_row[i] for i in range(n)], block * n**2
     for part, total in sums.items():
         scales = code.vector([factors[k // n] for k in part])
