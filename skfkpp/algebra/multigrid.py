@@ -90,20 +90,20 @@ def classical_level(matrix: sparse.csr_array, fewest: int = FEWEST) -> tuple[Any
 
 def _algebraic(matrix: sparse.csr_array, threads: Threads, ordered: bool) -> Apply:
     """Return a cycle that goes only as far down as it must."""
-
-    def descent(matrix: sparse.csr_array) -> Apply:
-        if (level := classical_level(matrix)) is None:
-            return factorise(matrix)
-        prolongation, coarse = level
-        below = _sweeps_alone(coarse, LEFT_BELOW, threads) or descent(coarse)
-        correct = _correction(prolongation.T.tocsr(), below, prolongation, threads)
-        return _level(matrix, correct, threads, SWEEP_LENGTH // 4 if ordered else matrix.shape[0])
-
     if sweeps := _sweeps_alone(matrix, LEFT_ON_TOP, threads):
         return sweeps
     rows = 1 / matrix.diagonal()
-    scaled = descent(sparse.csr_array(sparse.diags_array(rows) @ matrix))
+    scaled = _descent(sparse.csr_array(sparse.diags_array(rows) @ matrix), threads, ordered)
     return lambda b: scaled(rows * b)
+
+
+def _descent(matrix: sparse.csr_array, threads: Threads, ordered: bool) -> Apply:
+    if (level := classical_level(matrix)) is None:
+        return factorise(matrix)
+    prolongation, coarse = level
+    below = _sweeps_alone(coarse, LEFT_BELOW, threads) or _descent(coarse, threads, ordered)
+    correct = _correction(prolongation.T.tocsr(), below, prolongation, threads)
+    return _level(matrix, correct, threads, SWEEP_LENGTH // 4 if ordered else matrix.shape[0])
 
 
 def _sweeps_alone(matrix: sparse.csr_array, left: float, threads: Threads) -> Apply | None:

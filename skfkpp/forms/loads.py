@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from .variables import Variable
 #: Beside a steep cell, a penalty so many times Nitsche's holds u at g on its own. A larger one
 #: differs too much from the terms that it takes over from, and Newton's method cycles.
 WALL_TIE = 2.0
+
+Exchange = tuple[Faces, Array | None, Array, bool]
 
 
 class Loads:
@@ -40,23 +42,30 @@ class Loads:
                 points = discretisation.frame.points(cells[chunk], opposite[chunk])
                 self._borders.append((border, faces, points))
         # A step's terms, guesses and checks all ask for the same time.
-        self.source = lru_cache(maxsize=1)(self._source_at)
-        self.exchanges = lru_cache(maxsize=1)(self._exchanges_at)
+        self._sources: dict[float, Array] = {}
+        self._exchanges: dict[float, list[Exchange]] = {}
 
-    def _source_at(self, t: float) -> Array | None:
+    def source(self, t: float) -> Array | None:
         """Return f at the quadrature points."""
         read = self.discretisation.model.source
         if read is None or self._points is None:
             return None
-        return read(self._points, t) / self.discretisation.unit
+        if t not in self._sources:
+            self._sources = {t: read(self._points, t) / self.discretisation.unit}
+        return self._sources[t]
 
-    def _exchanges_at(self, t: float) -> list[tuple[Faces, Array | None, Array, bool]]:
+    def exchanges(self, t: float) -> list[Exchange]:
         """Return each batch of boundary faces with its data.
 
         These are the permeability a, or None for a flux; g; and whether u = g is meant.
         A drift leaves through an open wall as if g were 0 there, and comes in as a flux.
         """
-        found: list[tuple[Faces, Array | None, Array, bool]] = []
+        if t not in self._exchanges:
+            self._exchanges = {t: self._exchanges_at(t)}
+        return self._exchanges[t]
+
+    def _exchanges_at(self, t: float) -> list[Exchange]:
+        found: list[Exchange] = []
         for border, faces, points in self._borders:
             now = self.discretisation.brought(faces, t)
             if now.drift is not None and border.kind in (Dirichlet, Outflow):

@@ -41,7 +41,9 @@ class Edges:
         if isinstance(term, EdgeTerm):
             self.positive, self.negative = space.graph.weights(by_cell, space.masses)
         else:
-            self.positive, self.negative, self.skew = space.links.rates(by_cell, space.masses)
+            self.positive, self.negative, self.skew = space.links.rates(
+                space.part, by_cell, space.masses
+            )
         ones = np.ones(space.size)
         compression = _NONE if self.skew is None else self.skew @ ones
         pace = self.positive @ ones - limit * (self.negative @ ones) + np.maximum(-compression, 0)

@@ -135,7 +135,7 @@ class VertexLoads:
         corners = np.array([np.delete(range(dim + 1), k) for k in range(dim + 1)])
         whole = np.sort(part.domain.t[:, border.cells[held]], axis=0)
         whole = np.take_along_axis(whole, corners[border.opposite[held]].T, axis=0)
-        points = Points(part.domain, part.cells[cells], whole, np.eye(dim)).nudged()
+        points = Points(part.domain.p, part.cells[cells], whole, np.eye(dim)).nudged()
         sides = np.moveaxis(part.domain.p[:, whole[1:]] - part.domain.p[:, None, whole[0]], -1, 0)
         measure = np.sqrt(np.linalg.det(sides.transpose(0, 2, 1) @ sides)) / factorial(dim - 1)
         local = part.unknowns_at(whole)

@@ -75,15 +75,15 @@ def _mirror(children: np.ndarray) -> np.ndarray:
 
 def _batches(waiting: list[list[np.ndarray]]) -> Iterator[tuple[int, np.ndarray]]:
     """Yield the pairs that wait at each level, while the caller adds to the level below."""
-
-    def empty(level: int) -> Iterator[tuple[int, np.ndarray]]:
-        pairs = np.hstack([np.empty((2, 0), dtype=int), *waiting[level]])
-        waiting[level].clear()
-        for some in chunks(pairs.shape[1]):
-            yield level, pairs[:, some]
-            # Going down as soon as there is a full batch bounds the memory.
-            if level and sum(below.shape[1] for below in waiting[level - 1]) >= CHUNK:
-                yield from empty(level - 1)
-
     for level in reversed(range(len(waiting))):
-        yield from empty(level)
+        yield from _emptied(waiting, level)
+
+
+def _emptied(waiting: list[list[np.ndarray]], level: int) -> Iterator[tuple[int, np.ndarray]]:
+    pairs = np.hstack([np.empty((2, 0), dtype=int), *waiting[level]])
+    waiting[level].clear()
+    for some in chunks(pairs.shape[1]):
+        yield level, pairs[:, some]
+        # Going down as soon as there is a full batch bounds the memory.
+        if level and sum(below.shape[1] for below in waiting[level - 1]) >= CHUNK:
+            yield from _emptied(waiting, level - 1)

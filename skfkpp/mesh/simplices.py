@@ -80,15 +80,20 @@ def as_simplices(mesh: Any) -> Simplices:
         If second-order cells were straightened, or cells overlap or touch without sharing faces.
     """
     mesh = _usable(mesh)
-    simplices = kept(mesh).get_or_make("simplices", lambda: _convert(mesh))
+    other, *maps = kept(mesh).get_or_make("simplices", lambda: _to_keep(_convert(mesh), mesh))
     if len(mesh.elem.doflocs) > len(mesh.t):
         warn_accuracy(STRAIGHTENED)
-    return simplices
+    return Simplices(mesh if other is None else other, *maps)
 
 
 def note_checked(mesh: skfem.Mesh) -> None:
     """Spare `as_simplices` its work on simplices that were checked, or are sound as made."""
-    kept(mesh)["simplices"] = unchanged(mesh)
+    kept(mesh)["simplices"] = _to_keep(unchanged(mesh), mesh)
+
+
+def _to_keep(simplices: Simplices, mesh: skfem.Mesh) -> tuple[Any, ...]:
+    other = None if simplices.mesh is mesh else simplices.mesh
+    return other, simplices.parent, simplices.interpolation
 
 
 def unchanged(mesh: skfem.Mesh) -> Simplices:

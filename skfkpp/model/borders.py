@@ -35,7 +35,7 @@ class Border(NamedTuple):
         vertices = np.sort(mesh.t[:, self.cells], axis=0)
         on_face = np.arange(len(vertices)) != self.opposite[:, None]
         corners = vertices.T[on_face].reshape(len(on_face), -1).T
-        return Points(mesh, self.cells, corners, np.full((len(corners), 1), 1 / len(corners)))
+        return Points(mesh.p, self.cells, corners, np.full((len(corners), 1), 1 / len(corners)))
 
 
 def named_borders(boundary: Any, simplices: Simplices) -> list[Border]:

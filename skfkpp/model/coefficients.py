@@ -164,16 +164,7 @@ class Coefficient:
         parts = [self(points.within(chosen), t) for chosen in chunks]
         if all(part.shape[-2:] == (1, 1) and np.array_equal(part, parts[0]) for part in parts):
             return parts[0]
-        return self._joined(list(zip(chunks, parts, strict=True)), len(points.cells))
-
-    def _joined(self, parts: list[tuple[Any, Array]], count: int) -> Array:
-        """Return the values on so many cells, given those on groups of them."""
-        if any(part.ndim == 4 for _, part in parts):
-            parts = [(chosen, as_tensor(part, self._demands.dim)) for chosen, part in parts]
-        values = np.empty((*np.broadcast_shapes((1,), *(p.shape[:-1] for _, p in parts)), count))
-        for chosen, part in parts:
-            values[..., chosen] = part
-        return values
+        return _joined(self._demands.dim, list(zip(chunks, parts, strict=True)), len(points.cells))
 
     def _reader(self, given: Any) -> Reader:
         if isinstance(given, Mapping):
@@ -193,7 +184,8 @@ class Coefficient:
             self.varies |= function.varies
         else:
             read = self._of_array(given)
-        return lambda points, t: self._demands.shaped(read(points, t))
+        shaped = self._demands.shaped  # a reader that held `self` would delay freeing its arrays
+        return lambda points, t: shaped(read(points, t))
 
     def _of_array(self, given: Array) -> Reader:
         values, shapes = np.asarray(given), self._demands.shapes
@@ -241,7 +233,7 @@ class Coefficient:
             missing = [name for name, cells in regions.items() if (choice[cells] < 0).any()]
             remedy = f"Add {missing}" if missing else "Name them with mesh.with_subdomains"
             raise InputError(f"{self.name} has no value on {(choice < 0).sum()} cells. {remedy}.")
-        readers = [self._reader(value) for value in given.values()]
+        readers, dim = [self._reader(value) for value in given.values()], self._demands.dim
 
         def read(points: Points, t: float) -> Array:
             groups = [np.flatnonzero(choice[points.cells] == i) for i in range(len(readers))]
@@ -250,9 +242,19 @@ class Coefficient:
                 for chosen, reader in zip(groups, readers, strict=True)
                 if len(chosen)
             ]
-            return self._joined(parts, len(points.cells))
+            return _joined(dim, parts, len(points.cells))
 
         return read
+
+
+def _joined(dim: int, parts: list[tuple[Any, Array]], count: int) -> Array:
+    """Return the values on so many cells, given those on groups of them."""
+    if any(part.ndim == 4 for _, part in parts):
+        parts = [(chosen, as_tensor(part, dim)) for chosen, part in parts]
+    values = np.empty((*np.broadcast_shapes((1,), *(p.shape[:-1] for _, p in parts)), count))
+    for chosen, part in parts:
+        values[..., chosen] = part
+    return values
 
 
 def _has_grid(given: Any) -> bool:

@@ -49,7 +49,7 @@ class CellMeans:
         """Return the values in the points' cells. An image for one region need cover no other."""
         if len(self._uncovered) and (missed := np.isin(points.cells, self._uncovered)).any():
             where = point_text(points.x[:, 0, missed.argmax()])
-            spans = extents(self._image, points.mesh.p)
+            spans = extents(self._image, points.p)
             raise InputError(
                 f"The image has no data at x = {where}, in the mesh. {spans} Check that "
                 "both have the same coordinates and units. Fill voxels that are NaN, or leave "

@@ -21,6 +21,8 @@ class Points:
 
     Attributes
     ----------
+    p : ndarray
+        The coordinates of the mesh's vertices.
     cells : ndarray of shape (n,)
         The cells, as the problem's mesh numbers them.
     vertices : ndarray of shape (dim + 1, n)
@@ -33,7 +35,7 @@ class Points:
         Whether they are read again and again, so that coordinates once found are worth keeping.
     """
 
-    mesh: skfem.Mesh
+    p: Array
     cells: Indices
     vertices: Indices
     weights: Array
@@ -43,7 +45,7 @@ class Points:
     @lazy
     def x(self) -> Array:
         """The coordinates, of shape ``(dim, q, n)``."""
-        return self.interpolate(self.mesh.p)
+        return self.interpolate(self.p)
 
     def interpolate(self, values: Array) -> Array:
         """Interpolate values at the mesh's vertices, which run along the last axis."""
@@ -51,14 +53,14 @@ class Points:
 
     def within(self, chosen: Indices | slice) -> Points:
         """Return the points in some of the cells."""
-        some = Points(self.mesh, self.cells[chosen], self.vertices[:, chosen], self.weights)
+        some = Points(self.p, self.cells[chosen], self.vertices[:, chosen], self.weights)
         if "x" in vars(self):
             vars(some)["x"] = self.x[..., chosen]
         return some
 
     def at(self, weights: Array) -> Points:
         """Return other points in the same cells."""
-        return Points(self.mesh, self.cells, self.vertices, weights, self.everywhere)
+        return Points(self.p, self.cells, self.vertices, weights, self.everywhere)
 
     def chunks(self) -> list[slice]:
         """Return ranges of the cells that hold about `CHUNK` points each."""
@@ -72,7 +74,7 @@ class Points:
     def located(self) -> Points:
         """Find the coordinates now, with little memory, for points that are read many times."""
         if "x" not in vars(self):
-            x = np.empty((len(self.mesh.p), self.weights.shape[1], len(self.cells)))
+            x = np.empty((len(self.p), self.weights.shape[1], len(self.cells)))
             for chosen in self.chunks():
                 x[..., chosen] = self.within(chosen).x
             vars(self)["x"] = x
@@ -83,5 +85,5 @@ def centres(mesh: skfem.Mesh) -> Points:
     """Return the centres of all cells."""
     weights = np.full((len(mesh.t), 1), 1 / len(mesh.t))
     return kept(mesh).get_or_make(
-        "centres", lambda: Points(mesh, np.arange(mesh.nelements), mesh.t, weights, True, True)
+        "centres", lambda: Points(mesh.p, np.arange(mesh.nelements), mesh.t, weights, True, True)
     )

@@ -107,7 +107,7 @@ def course_of(
     if not len(cells):
         return None
 
-    centres = Points(model.mesh, cells, vertices, np.full((len(u), 1), 1 / len(u)))
+    centres = Points(model.mesh.p, cells, vertices, np.full((len(u), 1), 1 / len(u)))
     t, law = history.t[-1], model.diffusion_law
     growth = _mean(model.growth, centres, t)[0] * reacts + np.zeros(len(cells))
     if model.growth_law is not None:

@@ -162,7 +162,7 @@ class FaceFrame:
         """Return the quadrature points of faces, as points of `cells`."""
         part = self.space.part
         vertices = part.vertices[self._vertices[opposite].T, cells]
-        return Points(part.domain, part.cells[cells], vertices, self.weights)
+        return Points(part.domain.p, part.cells[cells], vertices, self.weights)
 
     def normal(self, cells: Indices, opposite: Indices) -> tuple[Array, Array]:
         """Return the outward unit normals, of shape ``(dim, n)``, and the faces' measures."""

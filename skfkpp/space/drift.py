@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
+from .part import Part
 from .space import Space
 
 
@@ -21,7 +22,7 @@ class Links:
     """
 
     def __init__(self, space: Space) -> None:
-        t, self._part, size = space.dofs.astype(np.int64), space.part, space.size
+        t, size = space.dofs.astype(np.int64), space.size
         self._heads, tails = np.transpose(list(permutations(range(len(t)), 2)))
         keys, self._places = np.unique(
             (t[self._heads] * size + t[tails]).ravel(), return_inverse=True
@@ -32,13 +33,12 @@ class Links:
         pattern = np.ones(len(keys)), columns.astype(np.int32), starts.astype(np.int32)
         self.all = sparse.csr_array(pattern, shape=(size, size))
 
-    def rates(self, velocity: Array, masses: Array) -> list[sparse.csr_array]:
+    def rates(self, part: Part, velocity: Array, masses: Array) -> list[sparse.csr_array]:
         """Return three matrices from cᵢⱼ = ∫ vⱼ b·∇vᵢ, each over the mass of its row.
 
         Galerkin's flux from j to i is cᵢⱼ uⱼ - cⱼᵢ uᵢ. The least diffusion dᵢⱼ that leaves no
         rate negative makes that an upwind flux. The matrices are c + d, -d and c - cᵀ.
         """
-        part = self._part
         along = np.einsum("kin,in->kn", part.slopes, velocity) * (part.volumes / (part.dim + 1))
         c = np.bincount(self._places, along[self._heads].ravel())
         back = c[self._reversed]

@@ -183,7 +183,7 @@ class Part:
 
     def points(self, weights: Array) -> Points:
         """Return the points with these barycentric coordinates in every cell."""
-        return Points(self.domain, self.cells, self.vertices, weights, self.is_whole)
+        return Points(self.domain.p, self.cells, self.vertices, weights, self.is_whole)
 
     @kept_property
     def centres(self) -> Points:
@@ -201,7 +201,7 @@ class Part:
         if self.seams:
             first = np.unique(self.glued(vertices), return_index=True)[1]
             cells, vertices = cells[first], vertices[first]
-        return Points(self.domain, cells, vertices[None], np.ones((1, 1))).located()
+        return Points(self.domain.p, cells, vertices[None], np.ones((1, 1))).located()
 
     def _inverses(self) -> tuple[Array, Array]:
         """Return the adjugates and determinants of the maps from the reference cell.

@@ -96,11 +96,13 @@ class Space:
             return self
         return Space(self.part, degree, continuous)
 
-    @cached_property
+    @property
     def plain(self) -> Space:
         """The same functions with the usual quadrature, for those who only evaluate them."""
-        if type(self) is Space and not self.is_lumped:
-            return self
+        return self if type(self) is Space and not self.is_lumped else self._plain
+
+    @cached_property
+    def _plain(self) -> Space:
         return Space(self.part, self.degree, self.continuous)
 
     @cached_property
@@ -109,7 +111,7 @@ class Space:
         if self.degree > 1:
             raise InputError(f"A lumped term needs degree 1, not {self.degree}. Lower it.")
         space = copy(self)
-        for name in ("basis", "plain", "whole"):
+        for name in ("basis", "_plain", "whole"):
             vars(space).pop(name, None)
         space.is_lumped, space.points = True, self.element.doflocs.T
         space.weights = np.full(self.dim + 1, 1 / (self.dim + 1))
@@ -203,9 +205,13 @@ class Space:
     def _multiplicity(self) -> Array:
         return np.bincount(self.dofs.ravel())
 
-    @cached_property
+    @property
     def joined(self) -> Space:
         """The continuous space of the same degree."""
+        return self if self.continuous else self._joined
+
+    @cached_property
+    def _joined(self) -> Space:
         return self.sibling(self.degree, continuous=True)
 
     def without_jumps(self, w: Array) -> Array:

@@ -158,7 +158,7 @@ def _means(
     (first, weights), (second, others) = rules
     both = np.array([np.append(weights, 0 * others), np.append(0 * weights, others)])
     mesh, means = model.mesh, np.zeros((len(functions), 2, len(cells)))
-    points = Points(mesh, cells, take(mesh.t, cells), barycentric(np.hstack([first, second])))
+    points = Points(mesh.p, cells, take(mesh.t, cells), barycentric(np.hstack([first, second])))
     for chosen in points.chunks():
         some = points.within(chosen)
         for given in (read(some, t) for t in times):
