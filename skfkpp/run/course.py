@@ -182,14 +182,16 @@ def _sample(space: Space, density: Array) -> tuple[Indices, Indices, Indices]:
     reached = density > REACHED * max(team.max(density.max()), 0)
     dofs: Indices
     if isinstance(space, VertexSpace):
-        dofs, cells = space.graph.t, space.graph.cells_at(reached)
+        dofs, chosen = space.graph.t, space.graph.touched(reached)
     else:
         dofs = space.dofs[: space.dim + 1]
-        cells = np.flatnonzero(reached[dofs].any(axis=0))
+        chosen = np.asarray(reached[dofs].any(axis=0))
     if team.size > 1:
-        cells = cells[part.owners[cells] == team.rank]
-    if (count := team.sum(len(cells))) > SAMPLE:
-        cells = cells[part.cells[cells].astype(np.uint32) * GOLDEN < int(2**32 * SAMPLE / count)]
+        chosen &= part.owners == team.rank
+    if (count := team.sum(np.count_nonzero(chosen))) > SAMPLE:
+        lots = part.kept.get_or_make("lots", lambda: part.cells.astype(np.uint32) * GOLDEN)
+        chosen &= lots < int(2**32 * SAMPLE / count)
+    cells = np.flatnonzero(chosen)
     return part.cells[cells], _corners(space, cells), dofs[:, cells]
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
+from ..base.prefetch import AHEAD, prefetch_entry
 
 #: The most by which a density counts as short of its level, which may be infinite.
 FARTHEST = 1e100
@@ -67,6 +68,9 @@ def cut_cells(
     dim, e = len(corners) - 1, np.zeros(4)
     x = np.eye(4, 3, -1)  # a cell of lower dimension is extruded by 1
     for n, cell in enumerate(cut):
+        coming = cut[min(n + 2 * int(AHEAD), len(cut) - 1)]
+        prefetch_entry(volumes, coming)
+        prefetch_entry(dofs, coming * (dim + 1))  # they are stored cell by cell
         highs = 0
         for k in range(dim + 1):
             e[k] = max(u[dofs[k, cell]] - level[dofs[k, cell]], -FARTHEST)

@@ -82,11 +82,11 @@ def _recount(
     for k in range(size):
         found[k] = cut[k]
     for i in changed:
-        for k in range(starts[i], starts[i + 1]):
-            if counts[cells[k]] == 0 or counts[cells[k]] == corners:
-                found[size] = cells[k]
-                size += 1
-            counts[cells[k]] += 1 if above[i] else -1
+        change = 1 if above[i] else -1
+        for cell in cells[starts[i] : starts[i + 1]]:
+            found[size], count = cell, counts[cell]
+            size += (count == 0) | (count == corners)  # a branch would be guessed wrong too often
+            counts[cell] = count + change
     kept = 0
     for k in range(size):
         found[kept] = found[k]

@@ -64,9 +64,13 @@ class Graph:
 
     def cells_at(self, vertices: Array) -> Indices:
         """Return the cells around a mask of vertices."""
+        return np.flatnonzero(self.touched(vertices))
+
+    def touched(self, vertices: Array) -> Array:
+        """Return the same as a mask."""
         found = np.zeros(len(self.volumes), dtype=bool)
         _mark_around(np.flatnonzero(vertices), *self.around, found)
-        return np.flatnonzero(found)
+        return found
 
     def weights(self, diffusion: Array, masses: Array) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return the positive and the negative entries of -∫ D∇vᵢ·∇vⱼ / masses[i], for i ≠ j.

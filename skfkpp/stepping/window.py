@@ -10,6 +10,7 @@ import numpy as np
 from ..algebra.kernels import Rows, rows_of
 from ..base.arrays import Array, Indices
 from ..base.compiled import Kernel
+from ..base.prefetch import AHEAD, prefetch_entry
 from ..forms.excerpt import among, euler
 from ..forms.lumped import LumpedForm
 from ..forms.rates import Locale, LocalRates, Rates
@@ -158,11 +159,10 @@ def surroundings(form: LumpedForm, sources: Array, edges: int, done: Array) -> A
 def _mark(edges: Rows, frontier: Indices, reached: Array, found: Indices) -> int:
     """Mark the neighbours of the frontier. List the new ones, and return their number."""
     starts, columns, count = edges.starts, edges.columns, np.uint64(0)
-    for i in frontier:
-        k = np.uint64(starts[i])
-        while k < starts[i + 1]:
-            found[count] = columns[k]
-            count += np.uint64(not reached[columns[k]])
-            reached[columns[k]] = True
-            k += np.uint64(1)
+    for n, i in enumerate(frontier):
+        prefetch_entry(columns, starts[frontier[min(n + int(AHEAD), len(frontier) - 1)]])
+        for j in columns[starts[i] : starts[i + 1]]:
+            found[count] = j
+            count += np.uint64(not reached[j])
+            reached[j] = True
     return int(count)
