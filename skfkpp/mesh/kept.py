@@ -20,7 +20,7 @@ _WEIGHTS = np.sqrt(np.arange(2.0, BLOCK + 2))
 class Kept(dict[Any, Any]):
     """Results by name. A copy or a pickle of their mesh starts without them.
 
-    None may refer to the mesh. Python would free them only at a full collection, which is rare.
+    No result may refer to the mesh, or both would be freed only at a rare full collection.
     """
 
     fingerprint: list[Any] | None = None
