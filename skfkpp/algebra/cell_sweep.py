@@ -16,6 +16,7 @@ from ..base.arrays import Array
 from ..base.compiled import Kernel
 from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
 from ..base.prefetch import AHEAD, ask_for_block, prefetch
+from .claims import Claims, claim
 from .dense import invert
 from .kernels import Rows, rows_of
 from .threads import Threads
@@ -47,7 +48,7 @@ def cell_sweep(matrix: Any, threads: Threads) -> Callable[[Array, Array], Array]
     def sweep(b: Array, x: Array) -> Array:
         for group, members in groups:
             work = partial(_sweep_cells, group, members, sizes, b, x)
-            threads.split(len(members), stored.size * len(members) / count, work)
+            threads.share(len(members), stored.size * len(members) / count, work)
         return x
 
     return sweep
@@ -87,11 +88,11 @@ def _invert_cells(a: Rows, sizes: Array, cells: Array, out: Rows, start: int, st
 
 
 @Kernel
-def _sweep_cells(
-    a: Rows, cells: Array, sizes: Array, b: Array, x: Array, start: int, stop: int
-) -> None:
+def _sweep_cells(a: Rows, cells: Array, sizes: Array, b: Array, x: Array, claims: Claims) -> None:
     """Sweep over some rows of what `_invert_cells` stored."""
-    _sweep(a.starts, a.columns, a.data, a.block, cells, sizes, b, x, start, stop)
+    while claim(claims):
+        start, stop = claims.held
+        _sweep(a.starts, a.columns, a.data, a.block, cells, sizes, b, x, start, stop)
 
 
 @MachineCode

@@ -16,6 +16,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.compiled import Kernel
 from ..base.machine import Code, MachineCode, Memory, Number, Sum, parts
+from .claims import Claims, claim
 
 _1 = np.uint64(1)
 
@@ -37,27 +38,33 @@ def rows_of(matrix: Any) -> Rows:
 
 
 @Kernel
-def multiply(a: Rows, x: Array, y: Array, adds: bool, start: int, stop: int) -> None:
+def multiply(a: Rows, x: Array, y: Array, adds: bool, claims: Claims) -> None:
     """Set some rows of y to a @ x, or add that to them, for blocks of one number."""
     starts, columns, data, _ = a
-    for row in range(np.uint64(start), np.uint64(stop)):
-        total, k, end = y[row] if adds else 0.0, np.uint64(starts[row]), starts[row + _1]
-        while k < end:
-            total, k = total + data[k] * x[columns[k]], k + _1
-        y[row] = total
+    while claim(claims):
+        start, stop = claims.held
+        for row in range(start, stop):
+            total, k, end = y[row] if adds else 0.0, np.uint64(starts[row]), starts[row + _1]
+            while k < end:
+                total, k = total + data[k] * x[columns[k]], k + _1
+            y[row] = total
 
 
 @Kernel
-def gather(places: Array, x: Array, y: Array, start: int, stop: int) -> None:
+def gather(places: Array, x: Array, y: Array, claims: Claims) -> None:
     """Set some entries of y to those of x at their places."""
-    for row in range(np.uint64(start), np.uint64(stop)):
-        y[row] = x[places[row]]
+    while claim(claims):
+        start, stop = claims.held
+        for row in range(start, stop):
+            y[row] = x[places[row]]
 
 
 @Kernel
-def multiply_blocks(a: Rows, x: Array, y: Array, start: int, stop: int) -> None:
+def multiply_blocks(a: Rows, x: Array, y: Array, claims: Claims) -> None:
     """Set some rows of y to a @ x."""
-    _multiply_blocks(a.starts, a.columns, a.data, a.block, x, y, start, stop)
+    while claim(claims):
+        start, stop = claims.held
+        _multiply_blocks(a.starts, a.columns, a.data, a.block, x, y, start, stop)
 
 
 @MachineCode
@@ -106,49 +113,53 @@ def triple_product(r: Rows, a: Rows, p: Rows, product: Rows, start: int, stop: i
 
 
 @Kernel
-def sweep_down(a: Rows, diagonal: Array, b: Array, x: Array, start: int, stop: int) -> None:
+def sweep_down(a: Rows, diagonal: Array, b: Array, x: Array, claims: Claims) -> None:
     """Do a forward Gauss-Seidel sweep from zero over some rows, as if there were no others.
 
     `diagonal` holds the place of each row's diagonal entry. Columns are sorted.
     """
-    (starts, columns, data, _), first = a, np.uint64(start)
-    for row in range(first, np.uint64(stop)):
-        total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
-        while columns[k] < first:
-            k += _1
-        while k < middle:
-            total, k = total - data[k] * x[columns[k]], k + _1
-        x[row] = total * (1 / data[middle])
+    starts, columns, data, _ = a
+    while claim(claims):
+        start, stop = claims.held
+        for row in range(start, stop):
+            total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
+            while columns[k] < start:
+                k += _1
+            while k < middle:
+                total, k = total - data[k] * x[columns[k]], k + _1
+            x[row] = total * (1 / data[middle])
 
 
 @Kernel
-def left_over(a: Rows, diagonal: Array, x: Array, residual: Array, start: int, stop: int) -> None:
+def left_over(a: Rows, diagonal: Array, x: Array, residual: Array, claims: Claims) -> None:
     """Find the residual after `sweep_down`, which comes from the entries that it left out."""
-    (starts, columns, data, _), first = a, np.uint64(start)
-    for row in range(first, np.uint64(stop)):
-        total, k = 0.0, np.uint64(starts[row])
-        while columns[k] < first:
-            total, k = total - data[k] * x[columns[k]], k + _1
-        k, end = diagonal[row] + _1, starts[row + _1]
-        while k < end:
-            total, k = total - data[k] * x[columns[k]], k + _1
-        residual[row] = total
+    starts, columns, data, _ = a
+    while claim(claims):
+        start, stop = claims.held
+        for row in range(start, stop):
+            total, k = 0.0, np.uint64(starts[row])
+            while columns[k] < start:
+                total, k = total - data[k] * x[columns[k]], k + _1
+            k, end = diagonal[row] + _1, starts[row + _1]
+            while k < end:
+                total, k = total - data[k] * x[columns[k]], k + _1
+            residual[row] = total
 
 
 @Kernel
-def sweep_up(
-    a: Rows, diagonal: Array, b: Array, old: Array, new: Array, start: int, stop: int
-) -> None:
+def sweep_up(a: Rows, diagonal: Array, b: Array, old: Array, new: Array, claims: Claims) -> None:
     """Do a backward Gauss-Seidel sweep over some rows."""
-    (starts, columns, data, _), last = a, np.uint64(stop - 1)
-    for count in range(np.uint64(stop - start)):
-        row = last - count
-        total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
-        while k < middle:
-            total, k = total - data[k] * old[columns[k]], k + _1
-        k = starts[row + _1] - _1
-        while columns[k] > last:
-            total, k = total - data[k] * old[columns[k]], k - _1
-        while k > middle:
-            total, k = total - data[k] * new[columns[k]], k - _1
-        new[row] = total * (1 / data[middle])
+    starts, columns, data, _ = a
+    while claim(claims):
+        start, stop = claims.held
+        for count in range(stop - start):
+            row = stop - _1 - count
+            total, k, middle = b[row], np.uint64(starts[row]), diagonal[row]
+            while k < middle:
+                total, k = total - data[k] * old[columns[k]], k + _1
+            k = starts[row + _1] - _1
+            while columns[k] >= stop:
+                total, k = total - data[k] * old[columns[k]], k - _1
+            while k > middle:
+                total, k = total - data[k] * new[columns[k]], k - _1
+            new[row] = total * (1 / data[middle])

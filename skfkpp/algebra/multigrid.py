@@ -149,14 +149,15 @@ def _level(matrix: Any, below: Below | None, threads: Threads, length: int) -> A
     if len(diagonal) != size:
         raise np.linalg.LinAlgError("a row has no diagonal entry")
     places = diagonal.astype(np.uint64)
+    in_runs = partial(threads.share, size, len(rows.data) + 4 * size, length=length)
 
     def apply(b: Array) -> Array:
         x, new = np.empty(size), np.empty(size)
-        threads.runs(size, length, partial(sweep_down, rows, places, b, x))
+        in_runs(partial(sweep_down, rows, places, b, x))
         if below is not None:
-            threads.runs(size, length, partial(left_over, rows, places, x, new))
+            in_runs(partial(left_over, rows, places, x, new))
             add_product(below.prolongation, below.correction(new), x, threads)
-        threads.runs(size, length, partial(sweep_up, rows, places, b, x, new))
+        in_runs(partial(sweep_up, rows, places, b, x, new))
         return new
 
     return apply

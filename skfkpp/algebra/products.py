@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
+from .claims import Claims
 from .kernels import Rows, gather, multiply, multiply_blocks, rows_of, triple_product
 from .threads import Threads
 
@@ -37,14 +38,14 @@ def add_product(rows: Rows, x: Array, y: Array, threads: Threads) -> None:
 def copies(rows: Rows, x: Array, threads: Threads) -> Array:
     """Return the product of x and a CSR matrix that has a single 1 in each row."""
     y = np.empty(len(rows.columns))
-    threads.split(len(y), len(y), partial(gather, rows.columns, x, y))
+    threads.share(len(y), len(y), partial(gather, rows.columns, x, y))
     return y
 
 
-def _by_rows(rows: Rows, threads: Threads, work: Callable[[int, int], None]) -> None:
+def _by_rows(rows: Rows, threads: Threads, work: Callable[[Claims], None]) -> None:
     count = len(rows.starts) - 1
     # A row's loop costs about as much as four entries.
-    threads.split(count, len(rows.data) + 4 * count * len(rows.block), work)
+    threads.share(count, len(rows.data) + 4 * count * len(rows.block), work)
 
 
 def galerkin_product(r: Any, a: Any, p: Any, pattern: Any, threads: Threads) -> sparse.csr_array:

@@ -8,19 +8,22 @@ from contextlib import contextmanager
 from contextvars import copy_context
 from functools import partial
 from math import log2, prod
-from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..base.arrays import Array
+from .claims import Claims, claims_of
 from .helper import Helper
+from .jobs import Job, Jobs
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 #: The multiplications that take about as long as handing work to a thread and waiting for it.
 HANDOVER = 50_000
+#: The multiplications that a thread claims at a time: enough for the processor to read ahead.
+CLAIM = 80_000
 #: The numbers in a piece of an array whose temporary copies stay in the cache, and in one whose
 #: operations last long enough for threads that take turns at the interpreter.
 PIECE, SHARED_PIECE = 50_000, 200_000
@@ -32,6 +35,7 @@ class Threads:
     def __init__(self) -> None:
         self.count = 1
         self._helpers: list[Helper] = []
+        self._jobs: Jobs | None = None
 
     @contextmanager
     def working(self, count: int) -> Iterator[None]:
@@ -50,9 +54,21 @@ class Threads:
         """Call ``work(start, stop)`` on parts of a range that costs so many multiplications."""
         return self._parts(size, max(1, min(self.count, int(cost / HANDOVER))), work)
 
+    def share(
+        self, size: int, cost: float, kernel: Callable[[Claims], R], length: int | None = None
+    ) -> list[R]:
+        """Call a kernel in as many threads as a range of so many multiplications is worth.
+
+        Its parts have about the `length` if one is given, for any number of threads.
+        """
+        count = max(1, min(self.count, int(cost / HANDOVER)))
+        parts = _count(size, length or (size if count == 1 else size * CLAIM / cost))
+        claims = claims_of(size, parts, min(count, parts))
+        return self._parts(len(claims), len(claims), lambda k, _: kernel(claims[k]))
+
     def runs(self, size: int, length: int, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of about this length, for any number of threads."""
-        return self._parts(size, 2 ** round(log2(size / length)) if size > length else 1, work)
+        return self._parts(size, _count(size, length), work)
 
     def side_by_side(self, *calls: Callable[[], Any]) -> list[Any]:
         """Return the results of calls. Only the first runs in this thread, and may communicate."""
@@ -116,8 +132,18 @@ class Threads:
             for item in items:
                 then(work(item))
             return
-        queue = _Queue(items, work, then)
-        self._together(lambda _: queue.drain(), min(len(items), 1 + len(self._helpers)))
+        jobs = self._jobs = Jobs(items, work, then)
+        try:
+            self._together(lambda _: jobs.drain(), min(len(items), 1 + len(self._helpers)))
+        finally:
+            self._jobs = None
+
+    def leave(self, job: Job) -> None:
+        """Leave some of the work on an item of `each` to the thread that is free first."""
+        if self._jobs is None:
+            job()
+        else:
+            self._jobs.add(job)
 
     def _together(self, job: Callable[[int], None], count: int) -> None:
         """Call ``job(k)`` in so many threads."""
@@ -133,34 +159,6 @@ class Threads:
             raise error
 
 
-class _Queue:
-    """Hands out items. Whoever finishes the oldest passes on the results that waited for it."""
-
-    def __init__(
-        self, items: Sequence[Any], work: Callable[[Any], Any], then: Callable[[Any], Any]
-    ) -> None:
-        self._items, self._work, self._then = enumerate(items), work, then
-        self._results: dict[int, Any] = {}
-        self._due, self._failed, self._lock, self._taking = 0, False, Lock(), Lock()
-
-    def drain(self) -> None:
-        try:
-            while not self._failed and (taken := self._take()):
-                self._results[taken[0]] = self._work(taken[1])
-                self._pass_on()
-        except BaseException:
-            self._failed = True
-            raise
-
-    def _take(self) -> tuple[int, Any] | None:
-        with self._taking:  # without the GIL, an item could get another's number
-            return next(self._items, None)
-
-    def _pass_on(self) -> None:
-        while self._due in self._results and self._lock.acquire(blocking=False):
-            try:
-                while self._due in self._results:
-                    self._then(self._results.pop(self._due))
-                    self._due += 1
-            finally:
-                self._lock.release()
+def _count(size: int, length: float) -> int:
+    """Return the number of parts of about some length. A power of two suits most thread counts."""
+    return 2 ** round(log2(size / length)) if size > length else 1

@@ -107,6 +107,13 @@ class Memory:
         )
         return Number(self._code, builder.fpext(value, ir.VectorType(_DOUBLE, count)))
 
+    def incremented(self, place: Number | int) -> Number:
+        """Add 1 to an index, with no other thread in between, and return what it was."""
+        address = self._at(place, _INDEX)
+        return Number(
+            self._code, self._code.builder.atomic_rmw("add", address, _INDEX(1), "monotonic")
+        )
+
     def prefetch(self, place: Number) -> None:
         """Ask for an entry's line, to be read as data from any cache. It need not exist."""
         builder, address = self._code.builder, self._at(place, ir.IntType(8))

@@ -100,11 +100,12 @@ class Assembler:
             if pattern is None:
                 continue
             for other, local, mix in zip_longest(work.places, matrices, mixes):
-                for add in pattern.additions(side, other, local, factors, mix):
-                    if pattern.is_shared(side, other):
-                        additions.append(partial(add, entries))
-                    else:
-                        add(entries)
+                adders = pattern.additions(side, other, local, factors, mix)
+                some = [partial(add, entries) for add in adders]
+                if pattern.is_shared(side, other):
+                    additions += some
+                else:
+                    self.selection.space.team.threads.leave(partial(_call_all, some))
         return additions
 
     def _work(self, terms: Sequence[Term], t: float) -> Iterator[Work]:
