@@ -17,7 +17,7 @@ from .kernels import Rows, left_over, rows_of, sweep_down, sweep_up
 from .nodes import node_smoother
 from .products import add_product, copies, multiplier
 from .threads import Threads
-from .transfer import Transfer
+from .transfer import Coarsened, Transfer
 
 Apply = Callable[[Array], Array]
 #: Maps a right-hand side and an approximate solution to a better one.
@@ -58,20 +58,17 @@ def cycle(
         return _algebraic(matrix.tocsr(), threads, ordered)
     block = transfers[0].fine.block
     matrix = matrix.tobsr(blocksize=(block, block)) if block > 1 else matrix.tocsr()
-    from_below = partial(_from_below, matrix, scales, transfers, threads)
+    from_below = partial(_from_below, transfers[0].coarsen(matrix, scales), transfers, threads)
     if block == 1:
         return _level(matrix, from_below(), threads, SWEEP_LENGTH if ordered else matrix.shape[0])
     # PyAMG holds the interpreter, which the kernels that make a smoother do not need.
-    made = threads.side_by_side(from_below, partial(_smoothers, matrix, transfers[0]))
-    return partial(_broken_level, threads, *made)
+    smoothers, below = threads.side_by_side(partial(_smoothers, matrix, transfers[0]), from_below)
+    return partial(_broken_level, threads, below, smoothers)
 
 
-def _from_below(
-    matrix: Any, scales: Array, transfers: Sequence[Transfer], threads: Threads
-) -> Below:
+def _from_below(level: Coarsened, transfers: Sequence[Transfer], threads: Threads) -> Below:
     """Return the correction from the coarse side of the first transfer."""
     transfer, *rest = transfers
-    level = transfer.coarsen(matrix, scales)
     if is_cheap_level(transfer.coarse):
         below = factorise(level.matrix)
     else:
