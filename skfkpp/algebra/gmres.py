@@ -37,12 +37,12 @@ def gmres(
 
     It `polishes` x by adding the last residual, which gains most of an iteration for nothing.
     """
-    x, r = np.zeros_like(b), b
+    x, r = np.zeros(0), b
     target, done = accuracy * (size := float(np.linalg.norm(b))), 0
     while done < limit and isfinite(target):
         length = min(RESTART, limit - done)
         update, steps, left = _cycle(operator, r, size, target, length, threads, polishes)
-        x += update
+        x = x + update if done else update
         done += steps
         if left <= target:
             return Solved(x, done, accuracy)
@@ -61,11 +61,11 @@ def _cycle(
     length: int,
     threads: Threads,
     polishes: bool,
-) -> tuple[Array | float, int, float]:
+) -> tuple[Array, int, float]:
     """Return the update of a cycle for a residual of some size, its iterations and what is left."""
     g = [size]
     if g[0] <= target:
-        return 0.0, 0, g[0]
+        return np.zeros_like(r), 0, g[0]
     basis = np.empty((USUAL, len(r)))
     threads.runs(len(r), RUN, partial(_divide, r, g[0], basis[0]))
     columns: list[list[float]] = []
@@ -79,7 +79,7 @@ def _cycle(
             h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
         pivot = hypot(h[k], below)
         if not (pivot > 0 and isfinite(pivot)):
-            return 0.0, k + 1, np.inf
+            return np.zeros_like(r), k + 1, np.inf
         c, s, h[k] = h[k] / pivot, below / pivot, pivot
         rotations.append((c, s))
         columns.append(h)

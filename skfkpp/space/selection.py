@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -118,13 +119,23 @@ class Selection:
             return w.take(self.dofs)
         return w.reshape(-1, len(self.dofs))[self.chosen].T
 
-    def with_cells(self, w: Array, values: Array) -> Array:
-        """Return a vector with other values on the selected cells. At a node, the last decides."""
-        new = w.copy()
-        if self.space.continuous:
-            new[self.dofs] = values
+    def cellwise(self, function: Callable[..., Array], w: Array, *others: Array) -> Array:
+        """Return w with a function of it and other vectors on each selected cell.
+
+        Where cells share a node, the last decides.
+        """
+        threads, given = self.space.team.threads, [self.on_cells(x) for x in (w, *others)]
+        if self.is_whole and not self.space.continuous:  # then `on_cells` is a view of all
+            new = np.empty(len(w))
+            threads.piecewise(
+                lambda out, *x: np.copyto(out, function(*x)), self.on_cells(new), *given
+            )
+        elif self.space.continuous:
+            new = w.copy()
+            new[self.dofs] = threads.entrywise(function, *given)
         else:
-            new.reshape(-1, len(values))[self.chosen] = values.T
+            new = w.copy()
+            new.reshape(-1, len(self.dofs))[self.chosen] = threads.entrywise(function, *given).T
         return self.space.layout.share(new)
 
     def without_jumps(self, w: Array) -> Array:

@@ -7,7 +7,7 @@ from __future__ import annotations
 BATCH_POINTS, BATCH_MEMBERS = 131_072, 16_384
 #: Threads take turns at the interpreter between two array operations, which must last so much
 #: longer to make up for it.
-LONGER_WITH_THREADS = 4
+LONGER_WITH_THREADS = 2
 
 
 def slices(count: int, points: int, threads: int = 1) -> list[slice]:

@@ -108,11 +108,13 @@ class Root(Holding):
 
     def __init__(self, window: Selection, lifting: Lifting, t: float, w: Array) -> None:
         self.window, self.cells, self.basis = window, window.chosen, lifting.basis
-        self._nodal = w[window.dofs]
-        self.lifted = lifting.lift(self._nodal)
-        self.values = window.space.values @ (
-            self._nodal if self.lifted is None else self.lifted.nodal
+        self.lifted, self.coefficients = window.space.team.side_by_side(
+            len(w),
+            lambda: lifting.lift(w[window.dofs]),
+            lambda: self.basis.coefficients(window.on_cells(w)),
         )
+        nodal = window.on_cells(w) if self.lifted is None else self.lifted.nodal
+        self.values = window.space.team.threads.entrywise(window.space.values.__matmul__, nodal)
         masses = [log_masses(window, m) for m in cell_means(lifting, self.values, self.lifted)]
         super().__init__(window.space, lifting.variable, t, w, masses, window.idle)
 
@@ -120,11 +122,6 @@ class Root(Holding):
     def density(self) -> Array:
         """The lifted density at the quadrature points."""
         return self.space.team.threads.entrywise(self.variable.density, self.values)
-
-    @cached_property
-    def coefficients(self) -> Array:
-        """The Bernstein coefficients of w on each cell."""
-        return self.basis.coefficients(self._nodal)
 
     def grown(self, growth: Callable[..., Array], *data: Array) -> Array:
         """Return the means that fall to each coefficient, of a term at the quadrature points.

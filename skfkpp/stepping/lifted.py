@@ -132,8 +132,12 @@ class LiftedEquation(StepEquation):
                 return new
 
     def _is_steep(self, w: Array) -> bool:
-        c = self._lifting.basis.coefficients(w[self.form.selection.dofs])
-        return self.space.team.any((self._lifting.falls(c) > self._lifting.borne).any())
+        lifting, team = self._lifting, self.space.team
+
+        def has_steep(nodal: Array) -> bool:
+            return bool((lifting.falls(lifting.basis.coefficients(nodal)) > lifting.borne).any())
+
+        return team.any(any(team.threads.piecewise(has_steep, self.form.selection.on_cells(w))))
 
     def _moment(self, old: Level, tau: float, t: float) -> Moment:
         masses = self.adopted(old).masses

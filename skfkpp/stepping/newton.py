@@ -174,10 +174,10 @@ class Newton:
         def on_cells(*nodal: Array) -> Array:  # it is the Bernstein coefficients that hold the mass
             return basis.nodal(updated(*map(basis.coefficients, nodal)))
 
-        selection, basis, entrywise = self.selection, self._basis, self.team.threads.entrywise
-        if selection.space.degree == 1:
-            return entrywise(updated, w, change)
-        return selection.with_cells(w, entrywise(on_cells, *map(selection.on_cells, (w, change))))
+        basis = self._basis
+        if basis.degree == 1:
+            return self.team.threads.entrywise(updated, w, change)
+        return self.selection.cellwise(on_cells, w, change)
 
     def _forget_if_stale(self, w: Array) -> None:
         if not self.variable.bounds or (reuse := self.linear.reuse) is None:

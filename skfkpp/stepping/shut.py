@@ -62,7 +62,8 @@ class ShutNodes:
         if not self._bounds:
             return None
         active, dofs = w[self._selection.unknowns.active], self._selection.dofs
-        spread = active.max() - active.min() if len(active) else 0.0
+        ends = self._space.team.threads.piecewise(_ends, active) if len(active) else [0.0]
+        spread = np.ptp(ends)
         if not self._space.team.any(spread > NODAL_SHARE * DEEPEST):
             return None
         c = w.copy()
@@ -78,3 +79,7 @@ class ShutNodes:
             tops = np.minimum(tops, 0)
         floor = highest_of(space, tops - DEEPEST, chosen)
         return np.where(floor > EMPTY, floor, -np.inf)
+
+
+def _ends(x: Array) -> tuple[float, float]:
+    return x.min(), x.max()
