@@ -12,9 +12,9 @@ import numpy as np
 
 from ..base.arrays import Indices
 from ..base.compiled import Kernel
-from ..base.machine import Code, MachineCode, Memory, Number
+from ..base.machine import Code, MachineCode, Memory
 
-#: The counts in a line of the cache. Each thread has a line, so that it does not disturb the others.
+#: The counts in a line of the cache. With a line each, threads do not disturb each other.
 _APART = 8
 
 

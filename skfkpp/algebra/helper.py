@@ -8,6 +8,7 @@ from threading import Lock, Thread
 
 import numpy as np
 
+from ..base.allocator import hold_heaps
 from ..base.arrays import Array
 from ..base.compiled import Kernel
 
@@ -58,6 +59,7 @@ class Helper:
         self._thread.join()
 
     def _serve(self) -> None:
+        _held = hold_heaps()
         for done in count():
             if self._watches:
                 _report_and_watch(self._counts, done, HELPERS)

@@ -56,14 +56,17 @@ def cycle(
     """
     if not transfers:
         return _algebraic(matrix.tocsr(), threads, ordered)
-    block = transfers[0].fine.block
+    top, block = transfers[0], transfers[0].fine.block
     matrix = matrix.tobsr(blocksize=(block, block)) if block > 1 else matrix.tocsr()
-    from_below = partial(_from_below, transfers[0].coarsen(matrix, scales), transfers, threads)
+    from_below = partial(_from_below, top.coarsen(matrix, scales), transfers, threads)
     if block == 1:
         return _level(matrix, from_below(), threads, SWEEP_LENGTH if ordered else matrix.shape[0])
-    # PyAMG holds the interpreter, which the kernels that make a smoother do not need.
-    smoothers, below = threads.side_by_side(partial(_smoothers, matrix, transfers[0]), from_below)
-    return partial(_broken_level, threads, below, smoothers)
+    if top.has_linear_blocks:
+        return partial(_broken_level, threads, from_below(), [_by_nodes(matrix, top, threads)])
+    smoothers = [_by_nodes(matrix, top, threads)] if top.fine.dim == 3 else []
+    # PyAMG holds the interpreter, which the kernel that inverts the cells does not need.
+    by_cells, below = threads.side_by_side(partial(cell_sweep, matrix, threads), from_below)
+    return partial(_broken_level, threads, below, [*smoothers, by_cells])
 
 
 def _from_below(level: Coarsened, transfers: Sequence[Transfer], threads: Threads) -> Below:
@@ -117,14 +120,9 @@ def _correction(restriction: Any, below: Apply, prolongation: Any, threads: Thre
     return Below(lambda residual: below(down(residual)), rows_of(prolongation))
 
 
-def _smoothers(matrix: Any, transfer: Transfer) -> list[Smoother]:
-    threads, smoothers = transfer.fine.team.threads, list[Smoother]()
-    if transfer.has_linear_blocks or transfer.fine.dim == 3:
-        image, inverse = (multiplier(m, threads) for m in (matrix, node_smoother(matrix, transfer)))
-        smoothers.append(lambda b, x: x + inverse(b - image(x)))
-    if not transfer.has_linear_blocks:
-        smoothers.append(cell_sweep(matrix, threads))
-    return smoothers
+def _by_nodes(matrix: Any, transfer: Transfer, threads: Threads) -> Smoother:
+    image, inverse = (multiplier(m, threads) for m in (matrix, node_smoother(matrix, transfer)))
+    return lambda b, x: x + inverse(b - image(x))
 
 
 def _broken_level(threads: Threads, below: Below, smoothers: list[Smoother], b: Array) -> Array:

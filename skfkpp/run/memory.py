@@ -1,4 +1,4 @@
-"""The memory of a run: refusing one that cannot fit, and reusing what it frees."""
+"""Refusing a run that cannot fit in memory."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from collections import Counter
 from itertools import chain
 from math import comb, inf
 
-import numpy as np
 import skfem
 
 from ..algebra.team import Team
@@ -101,12 +100,3 @@ def fits(mesh: skfem.Mesh, cells: int, scheme: Scheme, settings: Settings, team:
         return True
     needed, free = _tightest(each, team)
     return not team.any(needed > free)
-
-
-def keep_freed_memory() -> None:
-    """Spare temporary arrays their page faults, which can take as long as their arithmetic.
-
-    The GNU allocator gives freed memory back to the system, unless it has seen a larger block
-    freed, of up to 32 MiB. So this shows it one.
-    """
-    np.empty(31 << 20, dtype=np.uint8)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..algebra.backends import make_team
 from ..algebra.blas import one_blas_thread
+from ..base.allocator import keep_freed_memory
 from ..base.errors import InputError
 from ..files.checkpoint import checkpoint_path
 from ..files.earlier import keeping_earlier
@@ -17,7 +18,7 @@ from ..model.problem import Problem, model_of
 from ..results.field import Field
 from ..results.solution import Solution
 from ..results.thresholds import Threshold
-from ..run.memory import check_memory, keep_freed_memory
+from ..run.memory import check_memory
 from ..run.request import Request, checked_scheme
 from ..run.settings import Settings
 from .accuracy import Refining
