@@ -61,6 +61,7 @@ def test_algebraic_multigrid_goes_as_deep_as_a_step_diffuses(monkeypatch):
 def test_a_sweep_over_cells_closes_every_jump(count, monkeypatch):
     """Two cells that are tied hard must meet, wherever the threads' shares end."""
     monkeypatch.setattr("skfkpp.algebra.threads.HANDOVER", 100)
+    monkeypatch.setattr("skfkpp.algebra.threads.CLAIM", 160)
     rng, cells, threads = np.random.default_rng(0), 9000, Threads()
     first, second = rng.permutation(cells).reshape(2, -1)
     ties = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(cells, cells))

@@ -2,20 +2,24 @@
 
 import threading
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 from problems import bump, irregular
 
 import skfkpp
+from skfkpp.algebra.claims import claim
 from skfkpp.algebra.team import Team
 from skfkpp.algebra.threads import Threads
+from skfkpp.base.compiled import Kernel
 
 
 @pytest.fixture
 def finely_shared(monkeypatch):
     for name, value in {
         "algebra.threads.HANDOVER": 100,
+        "algebra.threads.CLAIM": 160,
         "algebra.threads.SHARED_PIECE": 700,
         "algebra.team.PIECE": 0,
         "algebra.gmres.RUN": 200,
@@ -66,6 +70,52 @@ def test_results_come_in_order_and_errors_come_through():
             threads.each(range(60), work)
     assert seen == [1 / (k - 40) for k in range(30)]
     assert len(workers) > 1
+
+
+def test_a_free_thread_does_what_another_leaves():
+    threads, is_done = Threads(), threading.Event()
+
+    def work(leaves):
+        if leaves:
+            time.sleep(0.05)  # until the other has run out of items
+            threads.leave(is_done.set)
+            assert is_done.wait(60)
+
+    with threads.working(2):
+        threads.each([True, False], work)
+        with pytest.raises(ZeroDivisionError):
+            threads.each(range(9), lambda k: threads.leave(lambda: 1 / (k - 8)))
+
+
+@Kernel
+def mark(visits, claims):
+    while claim(claims):
+        start, stop = claims.held
+        visits[claims.thread, start:stop] += 1
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("size", [0, 3, 100_003])
+def test_each_entry_is_claimed_once(count, size):
+    threads = Threads()
+    with threads.working(count):
+        for length in (None, 7, 1000) * 10:
+            visits = np.zeros((count, size), dtype=int)
+            threads.share(size, 1e9, partial(mark, visits), length)
+            assert (visits.sum(axis=0) == 1).all()
+
+
+def test_a_thread_takes_over_the_parts_of_one_that_is_late():
+    threads, visits, is_done = Threads(), np.zeros((2, 1000), dtype=int), threading.Event()
+
+    def kernel(claims):
+        assert claims.thread == 1 or is_done.wait(60)
+        mark(visits, claims)
+        is_done.set()
+
+    with threads.working(2):
+        threads.share(1000, 1e9, kernel, 10)
+    assert visits.tolist() == [[0] * 1000, [1] * 1000]
 
 
 @pytest.mark.parametrize("count", [1, 2, 5])

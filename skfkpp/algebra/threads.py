@@ -52,16 +52,16 @@ class Threads:
 
     def split(self, size: int, cost: float, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of a range that costs so many multiplications."""
-        return self._parts(size, max(1, min(self.count, int(cost / HANDOVER))), work)
+        return self._parts(size, self._worth(cost), work)
 
     def share(
         self, size: int, cost: float, kernel: Callable[[Claims], R], length: int | None = None
     ) -> list[R]:
-        """Call a kernel in as many threads as a range of so many multiplications is worth.
+        """Do as `split`, for a kernel that claims its parts, so that a faster thread takes more.
 
-        Its parts have about the `length` if one is given, for any number of threads.
+        They have about the `length` if one is given, for any number of threads.
         """
-        count = max(1, min(self.count, int(cost / HANDOVER)))
+        count = self._worth(cost)
         parts = _count(size, length or (size if count == 1 else size * CLAIM / cost))
         claims = claims_of(size, parts, min(count, parts))
         return self._parts(len(claims), len(claims), lambda k, _: kernel(claims[k]))
@@ -97,6 +97,10 @@ class Threads:
         if max([a.size for a in arrays]) <= self._piece:
             return [function(*arrays)]
         return self._pieces(lambda _, *pieces: function(*pieces), arrays)
+
+    def _worth(self, cost: float) -> int:
+        """Return the number of threads that so many multiplications are worth."""
+        return max(1, min(self.count, int(cost / HANDOVER)))
 
     @property
     def _piece(self) -> int:

@@ -169,6 +169,6 @@ class Assembler:
         return form
 
 
-def _call_all(actions: list[Callable[[], None]]) -> None:
+def _call_all(actions: Sequence[Callable[[], None]]) -> None:
     for action in actions:
         action()

@@ -125,16 +125,14 @@ class Selection:
         Where cells share a node, the last decides.
         """
         threads, given = self.space.team.threads, [self.on_cells(x) for x in (w, *others)]
-        if self.is_whole and not self.space.continuous:  # then `on_cells` is a view of all
-            new = np.empty(len(w))
-            threads.piecewise(
-                lambda out, *x: np.copyto(out, function(*x)), self.on_cells(new), *given
-            )
+        is_all = self.is_whole and not self.space.continuous
+        new = np.empty(len(w)) if is_all else w.copy()
+        if is_all:
+            view = self.on_cells(new)
+            threads.piecewise(lambda out, *some: np.copyto(out, function(*some)), view, *given)
         elif self.space.continuous:
-            new = w.copy()
             new[self.dofs] = threads.entrywise(function, *given)
         else:
-            new = w.copy()
             new.reshape(-1, len(self.dofs))[self.chosen] = threads.entrywise(function, *given).T
         return self.space.layout.share(new)
 

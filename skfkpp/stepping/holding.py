@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -104,17 +104,22 @@ class Holding(Level):
 
 
 class Root(Holding):
-    """The result of a step on a window. Outside it, w only estimates the tail."""
+    """The result of a step on a window. Outside it, w only estimates the tail.
+
+    Attributes
+    ----------
+    coefficients : ndarray
+        The Bernstein coefficients of w on each of the window's `cells`.
+    """
 
     def __init__(self, window: Selection, lifting: Lifting, t: float, w: Array) -> None:
         self.window, self.cells, self.basis = window, window.chosen, lifting.basis
-        self.lifted, self.coefficients = window.space.team.side_by_side(
-            len(w),
-            lambda: lifting.lift(w[window.dofs]),
-            lambda: self.basis.coefficients(window.on_cells(w)),
+        nodal, team = w[window.dofs], window.space.team
+        self.lifted, self.coefficients = team.side_by_side(
+            nodal.size, partial(lifting.lift, nodal), partial(self.basis.coefficients, nodal)
         )
-        nodal = window.on_cells(w) if self.lifted is None else self.lifted.nodal
-        self.values = window.space.team.threads.entrywise(window.space.values.__matmul__, nodal)
+        seen = nodal if self.lifted is None else self.lifted.nodal
+        self.values = team.threads.entrywise(partial(np.matmul, window.space.values), seen)
         masses = [log_masses(window, m) for m in cell_means(lifting, self.values, self.lifted)]
         super().__init__(window.space, lifting.variable, t, w, masses, window.idle)
 
