@@ -2,7 +2,6 @@
 
 import threading
 import time
-from functools import partial
 
 import numpy as np
 import pytest
@@ -99,9 +98,9 @@ def mark(visits, claims):
 def test_each_entry_is_claimed_once(count, size):
     threads = Threads()
     with threads.working(count):
-        for length in (None, 7, 1000) * 10:
+        for shared in [threads.sharing(size, 1e9, length) for length in (None, 7, 1000)] * 10:
             visits = np.zeros((count, size), dtype=int)
-            threads.share(size, 1e9, partial(mark, visits), length)
+            shared(mark, visits)
             assert (visits.sum(axis=0) == 1).all()
 
 
@@ -114,7 +113,7 @@ def test_a_thread_takes_over_the_parts_of_one_that_is_late():
         is_done.set()
 
     with threads.working(2):
-        threads.share(1000, 1e9, kernel, 10)
+        threads.sharing(1000, 1e9, 10)(kernel)
     assert visits.tolist() == [[0] * 1000, [1] * 1000]
 
 

@@ -42,13 +42,15 @@ def cell_sweep(matrix: Any, threads: Threads) -> Callable[[Array, Array], Array]
         threads.split(count, stored.size, partial(_invert_cells, given, sizes, cells, rows))
     ):
         raise np.linalg.LinAlgError("a cell's block is singular")
-    ends = pairwise([0, *np.cumsum(np.bincount(colours))])
-    groups = [(rows._replace(starts=rows.starts[a : b + 1]), cells[a:b]) for a, b in ends]
+    colourwise = []
+    for a, b in pairwise([0, *map(int, np.cumsum(np.bincount(colours)))]):
+        shared = threads.sharing(b - a, stored.size * (b - a) / count)
+        group = rows._replace(starts=rows.starts[a : b + 1])
+        colourwise.append(partial(shared, _sweep_cells, group, cells[a:b], sizes))
 
     def sweep(b: Array, x: Array) -> Array:
-        for group, members in groups:
-            work = partial(_sweep_cells, group, members, sizes, b, x)
-            threads.share(len(members), stored.size * len(members) / count, work)
+        for of_one_colour in colourwise:
+            of_one_colour(b, x)
         return x
 
     return sweep

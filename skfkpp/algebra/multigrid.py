@@ -13,9 +13,9 @@ from scipy import sparse
 from ..base.arrays import Array
 from .cell_sweep import cell_sweep
 from .direct import factorise, is_cheap_level
-from .kernels import Rows, left_over, rows_of, sweep_down, sweep_up
+from .kernels import left_over, rows_of, sweep_down, sweep_up
 from .nodes import node_smoother
-from .products import add_product, copies, multiplier
+from .products import adder, by_rows, copier, multiplier
 from .threads import Threads
 from .transfer import Coarsened, Transfer
 
@@ -40,7 +40,7 @@ class Below(NamedTuple):
     """Maps a residual to its correction on the next level, which the prolongation brings up."""
 
     correction: Apply
-    prolongation: Rows
+    prolongation: sparse.csr_array
 
 
 def cycle(
@@ -62,11 +62,11 @@ def cycle(
     if block == 1:
         return _level(matrix, from_below(), threads, SWEEP_LENGTH if ordered else matrix.shape[0])
     if top.has_linear_blocks:
-        return partial(_broken_level, threads, from_below(), [_by_nodes(matrix, top, threads)])
+        return _broken_level(from_below(), [_by_nodes(matrix, top, threads)], threads)
     smoothers = [_by_nodes(matrix, top, threads)] if top.fine.dim == 3 else []
     # PyAMG holds the interpreter, which the kernel that inverts the cells does not need.
     by_cells, below = threads.side_by_side(partial(cell_sweep, matrix, threads), from_below)
-    return partial(_broken_level, threads, below, [*smoothers, by_cells])
+    return _broken_level(below, [*smoothers, by_cells], threads)
 
 
 def _from_below(level: Coarsened, transfers: Sequence[Transfer], threads: Threads) -> Below:
@@ -117,7 +117,7 @@ def _sweeps_alone(matrix: sparse.csr_array, left: float, threads: Threads) -> Ap
 
 def _correction(restriction: Any, below: Apply, prolongation: Any, threads: Threads) -> Below:
     down = multiplier(restriction, threads)
-    return Below(lambda residual: below(down(residual)), rows_of(prolongation))
+    return Below(lambda residual: below(down(residual)), prolongation)
 
 
 def _by_nodes(matrix: Any, transfer: Transfer, threads: Threads) -> Smoother:
@@ -125,15 +125,20 @@ def _by_nodes(matrix: Any, transfer: Transfer, threads: Threads) -> Smoother:
     return lambda b, x: x + inverse(b - image(x))
 
 
-def _broken_level(threads: Threads, below: Below, smoothers: list[Smoother], b: Array) -> Array:
-    """Return the continuous correction for b, with the jumps then smoothed.
+def _broken_level(below: Below, smoothers: list[Smoother], threads: Threads) -> Apply:
+    """Return the continuous correction, with the jumps then smoothed.
 
     Smoothing before the correction too would cost more than it gains.
     """
-    x = copies(below.prolongation, below.correction(b), threads)
-    for smoother in smoothers:
-        x = smoother(b, x)
-    return x
+    copies = copier(below.prolongation, threads)
+
+    def apply(b: Array) -> Array:
+        x = copies(below.correction(b))
+        for smoother in smoothers:
+            x = smoother(b, x)
+        return x
+
+    return apply
 
 
 def _level(matrix: Any, below: Below | None, threads: Threads, length: int) -> Apply:
@@ -143,16 +148,16 @@ def _level(matrix: Any, below: Below | None, threads: Threads, length: int) -> A
     diagonal = np.flatnonzero(matrix.indices == np.repeat(np.arange(size), np.diff(matrix.indptr)))
     if len(diagonal) != size:
         raise np.linalg.LinAlgError("a row has no diagonal entry")
-    places = diagonal.astype(np.uint64)
-    in_runs = partial(threads.share, size, len(rows.data) + 4 * size, length=length)
+    places, in_runs = diagonal.astype(np.uint64), by_rows(rows, threads, length)
+    add = None if below is None else adder(below.prolongation, threads)
 
     def apply(b: Array) -> Array:
         x, new = np.empty(size), np.empty(size)
-        in_runs(partial(sweep_down, rows, places, b, x))
-        if below is not None:
-            in_runs(partial(left_over, rows, places, x, new))
-            add_product(below.prolongation, below.correction(new), x, threads)
-        in_runs(partial(sweep_up, rows, places, b, x, new))
+        in_runs(sweep_down, rows, places, b, x)
+        if below and add:
+            in_runs(left_over, rows, places, x, new)
+            add(below.correction(new), x)
+        in_runs(sweep_up, rows, places, b, x, new)
         return new
 
     return apply

@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from ..base.arrays import Array
-from .claims import Claims
 from .kernels import Rows, gather, multiply, multiply_blocks, rows_of, triple_product
 from .threads import Threads
 
@@ -18,34 +17,43 @@ from .threads import Threads
 def multiplier(matrix: Any, threads: Threads) -> Callable[[Array], Array]:
     """Return the function that multiplies a vector by a CSR or BSR matrix."""
     rows, size = rows_of(matrix), matrix.shape[0]
+    shared = by_rows(rows, threads)
 
     def apply(x: Array) -> Array:
         y = np.empty(size)
         if len(rows.block) == 1:
-            _by_rows(rows, threads, partial(multiply, rows, x, y, False))
+            shared(multiply, rows, x, y, False)
         else:
-            _by_rows(rows, threads, partial(multiply_blocks, rows, x, y))
+            shared(multiply_blocks, rows, x, y)
         return y
 
     return apply
 
 
-def add_product(rows: Rows, x: Array, y: Array, threads: Threads) -> None:
-    """Add the product of a CSR matrix and x to y."""
-    _by_rows(rows, threads, partial(multiply, rows, x, y, True))
+def adder(matrix: sparse.csr_array, threads: Threads) -> Callable[[Array, Array], None]:
+    """Return the function of x and y that adds the product of a matrix and x to y."""
+    shared = by_rows(rows := rows_of(matrix), threads)
+    return lambda x, y: shared(multiply, rows, x, y, True)
 
 
-def copies(rows: Rows, x: Array, threads: Threads) -> Array:
-    """Return the product of x and a CSR matrix that has a single 1 in each row."""
-    y = np.empty(len(rows.columns))
-    threads.share(len(y), len(y), partial(gather, rows.columns, x, y))
-    return y
+def copier(matrix: sparse.csr_array, threads: Threads) -> Callable[[Array], Array]:
+    """Return the `multiplier` of a matrix that has a single 1 in each row."""
+    places = rows_of(matrix).columns
+    shared = threads.sharing(len(places), len(places))
+
+    def apply(x: Array) -> Array:
+        y = np.empty(len(places))
+        shared(gather, places, x, y)
+        return y
+
+    return apply
 
 
-def _by_rows(rows: Rows, threads: Threads, work: Callable[[Claims], None]) -> None:
+def by_rows(rows: Rows, threads: Threads, length: int | None = None) -> Callable[..., None]:
+    """Return the `Threads.sharing` of a pass over a matrix."""
     count = len(rows.starts) - 1
     # A row's loop costs about as much as four entries.
-    threads.share(count, len(rows.data) + 4 * count * len(rows.block), work)
+    return threads.sharing(count, len(rows.data) + 4 * count * len(rows.block), length)
 
 
 def galerkin_product(r: Any, a: Any, p: Any, pattern: Any, threads: Threads) -> sparse.csr_array:

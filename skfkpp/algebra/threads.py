@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..base.arrays import Array
-from .claims import Claims, claims_of
+from .claims import claims_of
 from .helper import Helper
 from .jobs import Job, Jobs
 
@@ -54,17 +54,24 @@ class Threads:
         """Call ``work(start, stop)`` on parts of a range that costs so many multiplications."""
         return self._parts(size, self._worth(cost), work)
 
-    def share(
-        self, size: int, cost: float, kernel: Callable[[Claims], R], length: int | None = None
-    ) -> list[R]:
-        """Do as `split`, for a kernel that claims its parts, so that a faster thread takes more.
+    def sharing(self, size: int, cost: float, length: int | None = None) -> Callable[..., None]:
+        """Return what calls ``kernel(*arguments, claims)`` in as many threads as `split` would.
 
-        They have about the `length` if one is given, for any number of threads.
+        The kernel claims parts of the range, so that a faster thread takes more. They have about
+        the `length` if one is given, for any number of threads.
         """
         count = self._worth(cost)
         parts = _count(size, length or (size if count == 1 else size * CLAIM / cost))
-        claims = claims_of(size, parts, min(count, parts))
-        return self._parts(len(claims), len(claims), lambda k, _: kernel(claims[k]))
+        claims = claims_of(size, parts, count := min(count, parts))
+
+        def shared(kernel: Callable[..., None], *arguments: Any) -> None:
+            claims[0].taken.fill(0)
+            if count == 1:
+                kernel(*arguments, claims[0])
+            else:
+                self._parts(count, count, lambda k, _: kernel(*arguments, claims[k]))
+
+        return shared
 
     def runs(self, size: int, length: int, work: Callable[[int, int], R]) -> list[R]:
         """Call ``work(start, stop)`` on parts of about this length, for any number of threads."""
