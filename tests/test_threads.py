@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 from problems import bump, irregular
+from scipy.sparse.linalg import splu
 
 import skfkpp
 from skfkpp.algebra.claims import claim
@@ -53,6 +54,20 @@ def test_the_result_does_not_depend_on_threads(dim, scheme, options, finely_shar
     for other in (three, compiled):
         np.testing.assert_allclose(other.final.coefficients, one.final.coefficients, atol=1e-12)
         assert other.stats.linear_fallbacks == 0
+
+
+def test_only_the_calling_thread_factorises(monkeypatch):
+    """SciPy would never free the factors that a helper had made."""
+    makers = []
+
+    def noted(*arguments, **options):
+        makers.append(threading.get_ident())
+        return splu(*arguments, **options)
+
+    monkeypatch.setattr("skfkpp.algebra.direct.splu", noted)
+    problem = skfkpp.Problem(irregular(2, 8), bump)
+    skfkpp.solve(problem, degree=2, t_end=0.1, dt=0.1, linear_solver="iterative", threads=2)
+    assert set(makers) == {threading.get_ident()}
 
 
 def test_results_come_in_order_and_errors_come_through():

@@ -18,7 +18,10 @@ SHARE_AS_LEVEL = 0.25
 
 
 def factorise(matrix: Any) -> Callable[[Array], Array]:
-    """Return the function that solves systems with this matrix."""
+    """Return the function that solves systems with this matrix.
+
+    A helper thread must not call this: SciPy frees factors only in the thread that made them.
+    """
     # The matrices are scaled versions of nearly definite ones: their diagonals make good pivots,
     # and keeping to them preserves the fill-reducing order.
     factors = splu(

@@ -65,7 +65,7 @@ def cycle(
         return _broken_level(from_below(), [_by_nodes(matrix, top, threads)], threads)
     smoothers = [_by_nodes(matrix, top, threads)] if top.fine.dim == 3 else []
     # PyAMG holds the interpreter, which the kernel that inverts the cells does not need.
-    by_cells, below = threads.side_by_side(partial(cell_sweep, matrix, threads), from_below)
+    below, by_cells = threads.side_by_side(from_below, partial(cell_sweep, matrix, threads))
     return _broken_level(below, [*smoothers, by_cells], threads)
 
 
