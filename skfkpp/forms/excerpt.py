@@ -136,8 +136,9 @@ def euler(
     for first in range(start, stop, STRIP):
         last = min(first + STRIP, stop)
         part = slice(LANES * first, LANES * last)
-        for i, value in enumerate(u[part]):  # unlike u, a strip ends with a whole bundle
-            own[i] = value
+        given = u[part]
+        for i in range(len(given)):  # unlike u, a strip ends with a whole bundle
+            own[i] = given[i]
         _set_flows(network, u, own, float(ceiling), flows, first, last)
         a = linear[part] if len(linear) > 1 else strips[2]
         b = quadratic[part] if len(quadratic) > 1 else strips[3]
